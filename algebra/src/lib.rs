@@ -1,0 +1,1 @@
+//! Query plans: compiling, rewriting, printing and evaluating them.

@@ -1,0 +1,1 @@
+//! Evaluates a plan and records the annotation that maintains its view.

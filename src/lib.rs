@@ -1,0 +1,1 @@
+//! Keeps the results of XQuery queries current while their XML changes.

@@ -1,0 +1,1 @@
+//! The grammars and syntax trees of XQuery and XQuery Update.

@@ -1,0 +1,1 @@
+//! Translates source updates into view updates, one rule per operator.

@@ -1,0 +1,1 @@
+//! Updates to XML as values: apply, invert, compose, diff and their encodings.

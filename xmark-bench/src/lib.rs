@@ -1,0 +1,1 @@
+//! The XMark generator, workloads and benchmarks of xqview.
