@@ -31,6 +31,8 @@ pub struct Name(u32);
 
 /// Set in the id of a name that has a prefix, so that most comparisons need no look-up.
 const PREFIXED: u32 = 1 << 31;
+/// Set in the id of a name that is in a namespace.
+const NAMESPACED: u32 = 1 << 30;
 
 type Parts<'a> = (&'a str, &'a str, &'a str);
 
@@ -67,7 +69,8 @@ impl Name {
         let uri: &'static str = expanded.map_or_else(|| &*uri.to_owned().leak(), Name::uri);
         let parts = (&lexical[..prefix.len()], uri, &lexical[lexical.len() - local.len()..]);
         *IDS.write().unwrap_or_else(PoisonError::into_inner).entry(parts).or_insert_with(|| {
-            let name = Name(ENTRIES.count() as u32 | if expanded.is_some() { PREFIXED } else { 0 });
+            let flags = if expanded.is_some() { PREFIXED } else { 0 } | if uri.is_empty() { 0 } else { NAMESPACED };
+            let name = Name(ENTRIES.count() as u32 | flags);
             ENTRIES.push(Entry { parts, lexical, expanded: expanded.unwrap_or(name) });
             name
         })
@@ -79,7 +82,7 @@ impl Name {
     }
 
     fn entry(self) -> &'static Entry {
-        &ENTRIES[(self.0 & !PREFIXED) as usize]
+        &ENTRIES[(self.0 & !(PREFIXED | NAMESPACED)) as usize]
     }
 
     /// The prefix.
@@ -108,6 +111,12 @@ impl Name {
         self.0 & PREFIXED != 0
     }
 
+    /// Whether the name is in a namespace.
+    #[inline]
+    pub fn has_namespace(self) -> bool {
+        self.0 & NAMESPACED != 0
+    }
+
     /// The same name without its prefix.
     #[inline]
     pub fn expanded(self) -> Name {
@@ -123,7 +132,7 @@ impl Name {
     /// A small number for the expanded name, good only within this process.
     #[inline]
     pub fn index(self) -> usize {
-        self.expanded().0 as usize
+        (self.expanded().0 & !NAMESPACED) as usize
     }
 }
 
