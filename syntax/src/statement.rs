@@ -63,7 +63,7 @@ pub fn next_statement(text: &str, is_last: bool) -> Statement<'_> {
 }
 
 fn is_open_uri(text: &str) -> bool {
-    text.trim_start_matches('Q').starts_with('{') && !text.contains(['}', '\n'])
+    text.trim_start_matches('Q').starts_with('{') && !text.trim_end_matches('}').contains(['}', '\n'])
 }
 
 fn matched(rule: Rule, text: &str) -> usize {
@@ -85,11 +85,14 @@ fn end_of_rejected(text: &str, offset: usize) -> Option<usize> {
     Some(end)
 }
 
-/// The offset after the first `;` from `start` on that ends a line, or is neither quoted nor the end of a reference.
+/// The offset after the first `;` from `start` on that is not in a comment, a reference or a line's quotes.
 fn after_semicolon(text: &str, start: usize) -> Option<usize> {
-    let (mut quote, mut in_reference) = (None, false);
+    let (mut quote, mut in_reference, mut comments) = (None, false, 0usize);
     for (index, byte) in text.bytes().enumerate().skip(start) {
         match byte {
+            b'(' if quote.is_none() && text[index..].starts_with("(:") => comments += 1,
+            b':' if comments > 0 && text[index..].starts_with(":)") => comments -= 1,
+            _ if comments > 0 => {}
             b';' if in_reference => in_reference = false,
             b';' if quote.is_none() || text[index + 1..].starts_with(['\r', '\n']) => return Some(index + 1),
             b'"' | b'\'' if quote.is_none() => quote = Some(byte),
