@@ -216,3 +216,25 @@ impl fmt::Display for Atomic {
         }
     }
 }
+
+macro_rules! atomic_from {
+    ($($source:ty => $variant:ident,)*) => {$(
+        impl From<$source> for Atomic {
+            #[inline]
+            fn from(value: $source) -> Atomic {
+                Atomic::$variant(value.into())
+            }
+        }
+    )*};
+}
+
+atomic_from! {
+    bool => Boolean,
+    i64 => Integer,
+    Decimal => Decimal,
+    f64 => Double,
+    EcoString => String,
+    String => String,
+    &str => String,
+    Name => QName,
+}

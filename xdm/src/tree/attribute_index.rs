@@ -25,7 +25,7 @@ impl Tree {
             let ids = entries.range(hash..).take_while(|&&entry| entry >> 32 == hash >> 32).take(limit.saturating_add(1));
             let mut found: SmallVec<_> = ids.map(|&entry| Cursor { tree: self, id: entry as u32, side }).collect();
             (found.len() <= limit).then(|| {
-                found.retain(|node| node.name().matches(name) && node.value() == value);
+                found.retain(|node: &mut Cursor<'_>| node.name().matches(name) && node.value() == value);
                 found
             })
         };
