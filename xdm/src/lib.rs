@@ -5,8 +5,11 @@ mod counted;
 mod error;
 mod item;
 mod name;
+mod pending;
+mod read;
 mod source;
 mod tree;
+mod write;
 
 pub use atomic::{Arithmetic, Atomic, AtomicType, Comparison, Duration, Key, Moment, Sum, arithmetic, general_compare, lexical, negate, sort_order, unary_plus, value_compare};
 pub use counted::{Counted, Handle, Measure};
@@ -16,3 +19,6 @@ pub use name::{Name, ns};
 pub use source::{DocumentId, Snapshot, Source};
 pub use tree::{Builder, Census, Change, Cursor, Kind, NameSet, NodeId, Properties, Side, Tree};
 pub use rust_decimal::Decimal;
+pub use pending::{InsertPlace, PendingUpdates};
+pub use read::{check_size, decode_text, is_xml_text, limits, parse_document, parse_fragment, parse_view, read_document, read_view};
+pub use write::{escape_attribute, escape_text};

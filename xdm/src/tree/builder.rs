@@ -18,6 +18,8 @@ pub struct Builder {
     /// The node that was added last outside any container.
     pub(super) top: u32,
     flags: u8,
+    /// Whether a copy keeps an `xmlns=""` on its top element, in place of inheriting a default namespace.
+    pub(super) keeps_undeclaration: bool,
     /// The declarations in scope, innermost last, each with the element that makes it.
     scope: Vec<(u32, &'static str, EcoString)>,
 }
@@ -33,14 +35,14 @@ impl Builder {
     pub fn with_capacity(nodes: usize, text: usize) -> Builder {
         let mut tree = Tree { records: Vec::with_capacity(nodes), ..Tree::default() };
         tree.text.reserve(text);
-        Builder { tree, open: NONE, top: NONE, flags: ORIGINAL, scope: Vec::new() }
+        Builder { tree, open: NONE, top: NONE, flags: ORIGINAL, keeps_undeclaration: false, scope: Vec::new() }
     }
 
     /// A builder of a detached subtree that will go under `parent`.
     pub(super) fn within(tree: Tree, parent: NodeId) -> Builder {
         let bindings = tree.cursor(parent, super::Side::New).namespaces();
         let scope = bindings.iter().map(|&(prefix, uri)| (parent.0, Name::plain(prefix).local(), uri.into())).collect();
-        Builder { tree, open: NONE, top: NONE, flags: 0, scope }
+        Builder { tree, open: NONE, top: NONE, flags: 0, keeps_undeclaration: false, scope }
     }
 
     #[inline]
@@ -143,11 +145,15 @@ impl Builder {
     /// Declares a namespace on the open element, unless it is in scope already. An empty URI undeclares.
     pub fn namespace(&mut self, prefix: &str, uri: &str) {
         if self.open == NONE || self.resolve_prefix(prefix) != uri {
-            let name = Name::plain(prefix);
-            self.add(Kind::Namespace, name, uri);
-            self.scope.push((self.open, name.local(), uri.into()));
-            self.tree.has_namespaces = true;
+            self.add_declaration(prefix, uri);
         }
+    }
+
+    pub(crate) fn add_declaration(&mut self, prefix: &str, uri: &str) {
+        let name = Name::plain(prefix);
+        self.add(Kind::Namespace, name, uri);
+        self.scope.push((self.open, name.local(), uri.into()));
+        self.tree.has_namespaces = true;
     }
 
     /// Adds an attribute. If its prefix is missing or taken, it gets another.
@@ -244,6 +250,9 @@ impl Builder {
         if preserve && element.tree.has_namespaces {
             let bindings = if is_top { element.namespaces() } else { element.declarations().collect() };
             bindings.into_iter().for_each(|(prefix, uri)| self.namespace(prefix, uri));
+            if self.keeps_undeclaration && element.declarations().any(|own| own == ("", "")) {
+                self.namespace("", "");
+            }
         }
         element.attributes().for_each(|attribute| self.attribute(attribute.name(), attribute.value()));
     }

@@ -218,6 +218,12 @@ impl Tree {
         self.records.len() * size_of::<Record>() + self.text.len()
     }
 
+    /// A copy in which every node has the same id.
+    pub(crate) fn duplicate(&self) -> Tree {
+        let (records, text, staging) = (self.records.clone(), self.text.clone(), self.staging.clone());
+        Tree { records, text, staging, properties: self.properties.clone(), indexes: OnceLock::new(), ..*self }
+    }
+
     fn indexes(&self) -> &Indexes {
         self.indexes.get_or_init(Box::default)
     }

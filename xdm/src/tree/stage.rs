@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 use super::{Builder, Cursor, DELETED, EDITED, INSERTED, Kind, NONE, NodeId, Record, Side, TOUCHED, Tree};
 use crate::Name;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Staging {
     /// For each touched container, its touched members in order.
     touched: HashMap<u32, SmallVec<[u32; 4]>>,
@@ -102,11 +102,36 @@ impl Tree {
     /// `node` is no document, and `next` is a child for a child and an attribute for an attribute. The namespaces that
     /// the copy needs are declared; the caller has checked that an attribute's name and prefix are free.
     pub fn insert(&mut self, parent: NodeId, next: Option<NodeId>, node: Cursor<'_>) -> NodeId {
-        if node.kind() == Kind::Attribute && node.name().is_prefixed() {
-            self.declare(parent, node.name().prefix(), node.name().uri());
+        match node.kind() {
+            Kind::Attribute => self.insert_attribute(parent, next, node.name(), node.value()),
+            _ => self.insert_built(parent, next, |builder| _ = builder.copy(node)),
         }
+    }
+
+    /// The same as [`Tree::insert`] for a child, but an `xmlns=""` on the node itself stays in force.
+    pub fn insert_in_place(&mut self, parent: NodeId, next: Option<NodeId>, node: Cursor<'_>) -> NodeId {
+        self.insert_built(parent, next, |builder| {
+            builder.keeps_undeclaration = true;
+            builder.copy(node);
+        })
+    }
+
+    /// The same as [`Tree::insert`] for an attribute.
+    pub fn insert_attribute(&mut self, element: NodeId, next: Option<NodeId>, name: Name, value: &str) -> NodeId {
+        if name.is_prefixed() {
+            self.declare(element, name.prefix(), name.uri());
+        }
+        self.insert_built(element, next, |builder| builder.attribute(name, value))
+    }
+
+    /// The same as [`Tree::insert`] for a text node.
+    pub fn insert_text(&mut self, parent: NodeId, next: Option<NodeId>, text: &str) -> NodeId {
+        self.insert_built(parent, next, |builder| builder.text(text))
+    }
+
+    fn insert_built(&mut self, parent: NodeId, next: Option<NodeId>, build: impl FnOnce(&mut Builder)) -> NodeId {
         let mut builder = Builder::within(std::mem::take(self), parent);
-        builder.copy(node);
+        build(&mut builder);
         *self = builder.tree;
         self.place(parent.0, next.map_or(NONE, |next| next.0), builder.top);
         NodeId(builder.top)

@@ -18,7 +18,7 @@ const ASCII: &str = {
     }
 };
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Heap {
     bytes: String,
     /// The starts of freed blocks, by capacity.
