@@ -1,0 +1,46 @@
+//! Loops and ranges.
+
+use xqview_xdm::Atomic;
+
+use super::{Binding, Machine, Run, Sink};
+use crate::plan::{Op, Slot};
+
+impl<'a> Machine<'a> {
+    pub(super) fn map(&mut self, op: &'a Op, slot: Slot, position: Option<Slot>, sink: &mut Sink<'_, 'a>) -> Run {
+        let [input, rest] = op.parts();
+        let mut count = 0;
+        self.run(
+            input,
+            &mut Sink::Each(&mut |machine, item| {
+                machine.bind(slot, Binding::Value(item.into()));
+                if let Some(position) = position {
+                    count += 1;
+                    machine.bind(position, Binding::Value(xqview_xdm::Sequence::one(Atomic::Integer(count))));
+                }
+                machine.run(rest, sink)
+            }),
+        )
+    }
+
+    pub(super) fn range(&mut self, op: &'a Op, sink: &mut Sink<'_, 'a>) -> Run {
+        let [from, to] = op.parts();
+        let (from, to) = (self.eval(from)?, self.eval(to)?);
+        let Some((first, last)) = self.range_bounds(&from, &to)?.filter(|(first, last)| first <= last) else {
+            return Ok(());
+        };
+        let length = usize::try_from(last.abs_diff(first)).unwrap_or(usize::MAX).saturating_add(1);
+        match sink {
+            Sink::Count(count) => **count = count.saturating_add(length),
+            _ => {
+                if matches!(sink, Sink::Collect(_)) {
+                    self.check_length(length)?;
+                }
+                for number in first..=last {
+                    self.charge(1)?;
+                    self.emit(Atomic::Integer(number).into(), sink)?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
