@@ -1,1 +1,29 @@
 //! Updates to XML as values: apply, invert, compose, diff and their encodings.
+//!
+//! ```
+//! use xqview_update_lang::Update;
+//! use xqview_xdm::parse_view;
+//!
+//! let mut old = parse_view("<list><a>one</a></list>")?;
+//! let new = parse_view("<list><a>once</a><b/></list>")?;
+//! let update = Update::diff(&old, &new);
+//! assert_eq!(update.to_json(), r#"[["splice",[0,0,0],2,0,"c"],["insert",[0,1],"<b/>"]]"#);
+//! update.apply(&mut old)?;
+//! assert_eq!(old.root().to_xml(), new.root().to_xml());
+//! # Ok::<(), xqview_xdm::Error>(())
+//! ```
+
+mod apply;
+mod diff;
+mod encoding;
+mod stored;
+mod update;
+
+pub use stored::StoredView;
+pub use update::{AttributeEdit, Edit, Update};
+
+/// Runs one level of a recursion over a tree or an update, on a new stack segment if the current one is nearly used.
+#[inline]
+fn deeper<T>(run: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(128 << 10, 2 << 20, run)
+}

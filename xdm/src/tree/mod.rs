@@ -218,6 +218,11 @@ impl Tree {
         self.records.len() * size_of::<Record>() + self.text.len()
     }
 
+    /// Whether this many more bytes of text fit within [`Tree::MAX_TEXT`].
+    pub fn has_room_for(&self, bytes: usize) -> bool {
+        self.text.len().saturating_add(bytes) <= Tree::MAX_TEXT
+    }
+
     /// A copy in which every node has the same id.
     pub(crate) fn duplicate(&self) -> Tree {
         let (records, text, staging) = (self.records.clone(), self.text.clone(), self.staging.clone());

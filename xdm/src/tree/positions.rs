@@ -34,7 +34,8 @@ impl<'t> Cursor<'t> {
 
     /// The child at `position`, counted from 0.
     pub fn child(self, position: usize) -> Option<Cursor<'t>> {
-        if position < NARROW || (self.side == Side::Old && self.change() != Change::None) {
+        // Counting one by one steps over deleted nodes too.
+        if (position < NARROW && self.touched_count() < NARROW) || (self.side == Side::Old && self.change() != Change::None) {
             return self.children().nth(position);
         }
         self.with_positions(|children| children.at(position).map(|handle| Cursor { id: children[handle], ..self }))

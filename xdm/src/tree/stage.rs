@@ -57,6 +57,18 @@ impl<'t> Cursor<'t> {
         members.filter(|node| !(node.record().has(INSERTED) && node.record().has(DELETED)))
     }
 
+    /// The next member of the same parent that either side has.
+    pub fn next_on_either_side(self) -> Option<Cursor<'t>> {
+        let next = |node: &Cursor<'t>| Some(Cursor { id: node.record().next, ..self }).filter(|next| next.id != NONE);
+        std::iter::successors(next(&self), next).find(|node| !(node.record().has(INSERTED) && node.record().has(DELETED)))
+    }
+
+    /// How many members have a staged change, or had one.
+    pub(super) fn touched_count(self) -> usize {
+        let staging = self.tree.staging.as_ref().filter(|_| self.record().has(TOUCHED));
+        staging.and_then(|staging| staging.touched.get(&self.id)).map_or(0, SmallVec::len)
+    }
+
     /// Whether this cursor's side has the node at all.
     pub fn exists(self) -> bool {
         std::iter::once(self).chain(self.ancestors()).all(|node| !node.record().has(self.side as u8))
@@ -255,17 +267,24 @@ impl Tree {
         }
         // Going through the seams in order steps over each run of deleted nodes once.
         seams.sort_unstable_by_key(|&id| (self.record(id).parent, self.record(id).label()));
-        let is_text = |node: &Cursor| node.kind() == Kind::Text;
+        let mut last_deleted = NONE;
         for &id in &seams {
             let node = self.cursor(NodeId(id), Side::New);
-            let Some(before) = self.records.get(self.previous(id) as usize).filter(|_| node.record().has(DELETED)) else {
-                if !node.record().has(DELETED) && is_text(&node) {
+            if !node.record().has(DELETED) {
+                if node.kind() == Kind::Text {
                     self.merge_run(id);
                 }
                 continue;
-            };
-            if !before.has(DELETED) && before.kind() == Kind::Text {
-                self.merge_run(self.previous(id));
+            }
+            let previous = self.previous(id);
+            let is_covered = std::mem::replace(&mut last_deleted, id) == previous;
+            // The nodes before may have been deleted before the last call, and so be no seams.
+            let may_be_text = |record: &Record| record.has(DELETED) || record.kind() == Kind::Text;
+            if !is_covered
+                && self.records.get(previous as usize).is_some_and(may_be_text)
+                && let Some(next) = node.next_sibling().filter(|next| next.kind() == Kind::Text)
+            {
+                self.merge_run(next.id);
             }
         }
         seams.clear();
