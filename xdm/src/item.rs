@@ -10,7 +10,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 pub use array::Array;
-pub use function::Function;
+pub use function::{Body, Function};
 pub use map::Map;
 
 use crate::{Atomic, DocumentId, NodeId, Tree};

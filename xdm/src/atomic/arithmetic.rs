@@ -54,7 +54,9 @@ pub fn arithmetic(a: &Atomic, op: Arithmetic, b: &Atomic) -> Result<Atomic> {
         (Atomic::Double(_), _) | (_, Atomic::Double(_)) => {
             floating(a.as_f64().unwrap_or_default(), op, b.as_f64().unwrap_or_default(), Atomic::Double)
         }
-        (Atomic::Float(_), _) | (_, Atomic::Float(_)) => floating(number::to_f32(a), op, number::to_f32(b), Atomic::Float),
+        (Atomic::Float(_), _) | (_, Atomic::Float(_)) => {
+            floating(number::to_f32(a), op, number::to_f32(b), Atomic::Float)
+        }
         _ => exact(a, op, b),
     }
 }

@@ -45,7 +45,8 @@ impl Atomic {
                 Ok(Atomic::Duration(target, value.restricted(target)))
             }
             Atomic::Moment(source, value)
-                if is_moment(target) && (source.is_a(Type::DateTime) || (*source == Type::Date && target != Type::Time)) =>
+                if is_moment(target)
+                    && (source.is_a(Type::DateTime) || (*source == Type::Date && target != Type::Time)) =>
             {
                 moment(value.restricted(target), target)
             }
@@ -84,7 +85,9 @@ impl Atomic {
             }
             (Atomic::Double(value), Type::Decimal) => shortest_decimal(value).map(Atomic::Decimal),
             (Atomic::Float(value), Type::Decimal) => shortest_decimal(value).map(Atomic::Decimal),
-            (_, Type::Decimal) => number::to_decimal(self).map(Atomic::Decimal).ok_or_else(number::too_large_for_decimal),
+            (_, Type::Decimal) => {
+                number::to_decimal(self).map(Atomic::Decimal).ok_or_else(number::too_large_for_decimal)
+            }
             (Atomic::Decimal(value), _) => integer(Atomic::from_big(value.trunc().mantissa().into()), target),
             _ if floating && double.abs() < 1e18 => integer(Atomic::Integer(double as i64), target),
             _ if floating => integer(Atomic::from_big(BigInt::from_f64(double).unwrap_or_default()), target),
@@ -108,13 +111,15 @@ fn parse(text: &str, target: Type) -> Option<Result<Atomic>> {
         Type::Double => Ok(Atomic::Double(number::parse_floating(text)?)),
         Type::Float => Ok(Atomic::Float(number::parse_floating(text)?)),
         Type::Decimal => number::parse_decimal(text)?.map(Atomic::Decimal),
-        Type::Boolean => matches!(text, "true" | "1" | "false" | "0")
-            .then(|| Ok(Atomic::Boolean(matches!(text, "true" | "1"))))?,
+        Type::Boolean => {
+            matches!(text, "true" | "1" | "false" | "0").then(|| Ok(Atomic::Boolean(matches!(text, "true" | "1"))))?
+        }
         Type::AnyUri => Ok(Atomic::AnyUri(lexical::collapse(text))),
         Type::QName => qname(text, |_| None::<&str>),
         Type::HexBinary => {
             let digit = |byte: &u8| char::from(*byte).to_digit(16);
-            let bytes = text.as_bytes().chunks(2).map(|pair| Some((digit(&pair[0])? * 16 + digit(pair.get(1)?)?) as u8));
+            let bytes =
+                text.as_bytes().chunks(2).map(|pair| Some((digit(&pair[0])? * 16 + digit(pair.get(1)?)?) as u8));
             Ok(Atomic::Binary(target, bytes.collect::<Option<_>>()?))
         }
         Type::Base64Binary => {

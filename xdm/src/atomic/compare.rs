@@ -62,7 +62,9 @@ pub fn value_compare(a: &Atomic, op: Comparison, b: &Atomic) -> Result<bool> {
 #[inline]
 pub fn general_compare(a: &Atomic, op: Comparison, b: &Atomic) -> Result<bool> {
     match (a, b) {
-        (Atomic::Untyped(_), Atomic::Untyped(_) | Atomic::String(_)) | (Atomic::String(_), _) if b.as_text().is_some() => {
+        (Atomic::Untyped(_), Atomic::Untyped(_) | Atomic::String(_)) | (Atomic::String(_), _)
+            if b.as_text().is_some() =>
+        {
             value_compare(a, op, b)
         }
         (Atomic::Untyped(text), _) => match b.as_f64() {
@@ -96,7 +98,9 @@ fn compare(a: &Atomic, b: &Atomic, ordered: bool) -> Result<Option<Ordering>> {
         (Atomic::Boolean(a), Atomic::Boolean(b)) => Some(a.cmp(b)),
         (Atomic::QName(a), Atomic::QName(b)) if !ordered => a.matches(*b).then_some(Ordering::Equal),
         (Atomic::Binary(s, a), Atomic::Binary(t, b)) if s == t => Some(a.cmp(b)),
-        (Atomic::Duration(s, a), Atomic::Duration(t, b)) if !ordered || (s == t && *s != Type::Duration) => Some(a.cmp(b)),
+        (Atomic::Duration(s, a), Atomic::Duration(t, b)) if !ordered || (s == t && *s != Type::Duration) => {
+            Some(a.cmp(b))
+        }
         (Atomic::Moment(s, a), Atomic::Moment(t, b))
             if s.primitive() == t.primitive()
                 && (!ordered || matches!(s.primitive(), Type::DateTime | Type::Date | Type::Time)) =>

@@ -118,7 +118,9 @@ impl Sum {
 
     /// The sum divided by the count, unless there are no values.
     pub fn mean(&self) -> Result<Option<Atomic>> {
-        (self.count > 0).then(|| arithmetic(&self.total()?, Arithmetic::Divide, &Atomic::Integer(self.count))).transpose()
+        (self.count > 0)
+            .then(|| arithmetic(&self.total()?, Arithmetic::Divide, &Atomic::Integer(self.count)))
+            .transpose()
     }
 
     fn scaled_total(&self) -> BigInt {
@@ -134,7 +136,8 @@ impl Sum {
             _ if self.negative_zeros == self.count => -0.0,
             _ if self.whole == 0 && self.scaled.is_zero() => self.binary.rounded(),
             _ => {
-                let promoted: f64 = format!("{}e-{}", self.scaled_total(), number::MAX_SCALE).parse().unwrap_or(f64::NAN);
+                let promoted: f64 =
+                    format!("{}e-{}", self.scaled_total(), number::MAX_SCALE).parse().unwrap_or(f64::NAN);
                 let mut binary = self.binary.clone();
                 binary.add(promoted, 1);
                 if promoted.is_finite() { binary.rounded() } else { promoted }

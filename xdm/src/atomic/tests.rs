@@ -93,7 +93,8 @@ fn keys_of_numbers_are_in_numeric_order() {
 
 #[test]
 fn a_sum_of_two_doubles_rounds_as_the_hardware_does() {
-    let values = [5e-324, 2.5e-308, 1e-30, 0.1, 0.2, 1.0, 1.0 + f64::EPSILON, f64::EPSILON / 2.0, 1e16, 1e300, f64::MAX];
+    let values =
+        [5e-324, 2.5e-308, 1e-30, 0.1, 0.2, 1.0, 1.0 + f64::EPSILON, f64::EPSILON / 2.0, 1e16, 1e300, f64::MAX];
     for a in values {
         for b in values.into_iter().flat_map(|b| [b, -b]) {
             let mut sum = Sum::default();
@@ -109,7 +110,8 @@ fn a_removed_value_leaves_no_trace_in_a_sum() {
     let mut sum = Sum::default();
     sum.add(&Atomic::Integer(3)).unwrap();
     let before = sum.clone();
-    let passing = [Atomic::Double(f64::NAN), Atomic::Float(0.1), typed(Type::Decimal, "1.5"), Atomic::Untyped("1e99".into())];
+    let passing =
+        [Atomic::Double(f64::NAN), Atomic::Float(0.1), typed(Type::Decimal, "1.5"), Atomic::Untyped("1e99".into())];
     passing.iter().for_each(|value| sum.add(value).unwrap());
     assert!(sum.total().unwrap().is_nan());
     assert!(sum.add(&Atomic::Boolean(true)).is_err());

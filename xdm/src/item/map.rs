@@ -1,14 +1,80 @@
 //! Maps.
 
-use crate::{Atomic, Sequence};
+use rpds::RedBlackTreeMapSync;
 
-/// An XQuery map.
+use super::function::drop_nested;
+use crate::{Atomic, Item, Key, Sequence};
+
+/// An XQuery map. It keeps its entries in the order of their addition, and a clone shares them.
 #[derive(Clone, Debug, Default)]
-pub struct Map(Vec<(Atomic, Sequence)>);
+pub struct Map {
+    entries: RedBlackTreeMapSync<Key, Entry>,
+    additions: u64,
+}
+
+#[derive(Debug)]
+struct Entry {
+    rank: u64,
+    key: Atomic,
+    value: Sequence,
+}
 
 impl Map {
-    /// The entries.
+    /// The number of entries.
+    pub fn len(&self) -> usize {
+        self.entries.size()
+    }
+
+    /// Whether there are no entries.
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    /// The value under a key.
+    pub fn get(&self, key: &Atomic) -> Option<&Sequence> {
+        self.entries.get(&key.map_key()).map(|entry| &entry.value)
+    }
+
+    /// Adds an entry, or replaces one in its place. Tells whether the key is new.
+    pub fn insert(&mut self, key: Atomic, value: Sequence) -> bool {
+        let slot = key.map_key();
+        let old = self.entries.get(&slot).map(|entry| entry.rank);
+        self.additions += 1;
+        self.entries.insert_mut(slot, Entry { rank: old.unwrap_or(self.additions), key, value });
+        old.is_none()
+    }
+
+    /// Removes the entry under a key, if there is one.
+    pub fn remove(&mut self, key: &Atomic) {
+        self.entries.remove_mut(&key.map_key());
+    }
+
+    /// The entries, oldest first.
     pub fn iter(&self) -> impl Iterator<Item = (&Atomic, &Sequence)> {
-        self.0.iter().map(|(key, value)| (key, value))
+        let mut entries: Vec<_> = self.entries.values().collect();
+        entries.sort_unstable_by_key(|entry| entry.rank);
+        entries.into_iter().map(|entry| (&entry.key, &entry.value))
+    }
+}
+
+impl<K: Into<Atomic>> FromIterator<(K, Sequence)> for Map {
+    fn from_iter<I: IntoIterator<Item = (K, Sequence)>>(entries: I) -> Map {
+        let mut map = Map::default();
+        for (key, value) in entries {
+            map.insert(key.into(), value);
+        }
+        map
+    }
+}
+
+impl From<Map> for Item {
+    fn from(map: Map) -> Item {
+        Item::Map(map.into())
+    }
+}
+
+impl Drop for Map {
+    fn drop(&mut self) {
+        drop_nested(&mut self.entries);
     }
 }

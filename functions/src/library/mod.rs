@@ -1,0 +1,50 @@
+//! The functions, one file for each chapter of the specification.
+
+mod accessors;
+mod aggregates;
+mod arrays;
+mod booleans;
+mod constructors;
+mod dates;
+mod diagnostics;
+mod environment;
+mod equality;
+mod higher_order;
+mod maps;
+mod math;
+mod nodes;
+mod numbers;
+mod qnames;
+mod resources;
+mod sequences;
+mod strings;
+mod uris;
+
+pub(crate) use accessors::string_of;
+pub use equality::deep_equal;
+
+use crate::definition::Entry;
+
+pub(crate) fn entries() -> Vec<Entry> {
+    let chapters = [
+        accessors::FUNCTIONS,
+        diagnostics::FUNCTIONS,
+        numbers::FUNCTIONS,
+        math::FUNCTIONS,
+        strings::FUNCTIONS,
+        uris::FUNCTIONS,
+        booleans::FUNCTIONS,
+        dates::FUNCTIONS,
+        qnames::FUNCTIONS,
+        nodes::FUNCTIONS,
+        sequences::FUNCTIONS,
+        equality::FUNCTIONS,
+        aggregates::FUNCTIONS,
+        resources::FUNCTIONS,
+        environment::FUNCTIONS,
+        higher_order::FUNCTIONS,
+        maps::FUNCTIONS,
+        arrays::FUNCTIONS,
+    ];
+    chapters.into_iter().flatten().copied().map(Entry::new).chain(constructors::entries()).collect()
+}
