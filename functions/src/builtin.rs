@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 use xqview_xdm::{Body, Error, Function, Item, Name, Result, Sequence, SequenceType, Signature};
 
 use crate::call::Call;
-use crate::definition::{Entry, Fallback};
+use crate::definition::{Entry, Fallback, HIDDEN};
 use crate::{Context, library};
 
 static ENTRIES: LazyLock<Vec<Entry>> = LazyLock::new(library::entries);
@@ -59,7 +59,7 @@ impl Builtin {
 
     /// The names of all functions, for suggesting one.
     pub fn names() -> impl Iterator<Item = Name> {
-        ENTRIES.iter().map(|entry| entry.name)
+        ENTRIES.iter().map(|entry| entry.name).filter(|name| name.uri() != HIDDEN)
     }
 
     /// The function behind [`Body::Builtin`].

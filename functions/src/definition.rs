@@ -13,6 +13,9 @@ use xqview_xdm::{
 use crate::Focus;
 use crate::call::Call;
 
+/// The namespace of functions that only the library uses. No query can spell it, since XML forbids the character.
+pub(crate) const HIDDEN: &str = "\0";
+
 pub(crate) type Implementation = fn(&mut Call<'_, '_>) -> Result<Sequence>;
 
 #[derive(Clone, Copy)]
@@ -89,6 +92,7 @@ impl Entry {
             "math" => ns::MATH,
             "map" => ns::MAP,
             "array" => ns::ARRAY,
+            "hidden" => HIDDEN,
             _ => ns::FN,
         };
         let name = Name::new(prefix, uri, reader.word());

@@ -8,8 +8,11 @@ mod collation;
 mod context;
 mod definition;
 mod digits;
+mod format;
 mod invoke;
+mod json;
 mod library;
+mod regex;
 mod uri;
 
 pub use builtin::{Builtin, Focus};

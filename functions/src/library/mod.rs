@@ -11,6 +11,7 @@ mod environment;
 mod equality;
 mod higher_order;
 mod maps;
+mod markup;
 mod math;
 mod nodes;
 mod numbers;
@@ -19,6 +20,11 @@ mod resources;
 mod sequences;
 mod strings;
 mod uris;
+mod json;
+mod random;
+mod ietf_dates;
+mod formatting;
+mod patterns;
 
 pub(crate) use accessors::string_of;
 pub use equality::deep_equal;
@@ -37,6 +43,7 @@ pub(crate) fn entries() -> Vec<Entry> {
         dates::FUNCTIONS,
         qnames::FUNCTIONS,
         nodes::FUNCTIONS,
+        markup::FUNCTIONS,
         sequences::FUNCTIONS,
         equality::FUNCTIONS,
         aggregates::FUNCTIONS,
@@ -45,6 +52,11 @@ pub(crate) fn entries() -> Vec<Entry> {
         higher_order::FUNCTIONS,
         maps::FUNCTIONS,
         arrays::FUNCTIONS,
+        json::FUNCTIONS,
+        random::FUNCTIONS,
+        ietf_dates::FUNCTIONS,
+        formatting::FUNCTIONS,
+        patterns::FUNCTIONS,
     ];
     chapters.into_iter().flatten().copied().map(Entry::new).chain(constructors::entries()).collect()
 }
