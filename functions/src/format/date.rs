@@ -7,8 +7,20 @@ use super::grouping::Grouping;
 use super::integer::{DigitPattern, Numbering};
 use crate::digits::zero_of;
 
-pub(crate) const MONTHS: [&str; 12] =
-    ["January", "February", "March", "April", "May", "June", "July", "August", "September", "October", "November", "December"];
+pub(crate) const MONTHS: [&str; 12] = [
+    "January",
+    "February",
+    "March",
+    "April",
+    "May",
+    "June",
+    "July",
+    "August",
+    "September",
+    "October",
+    "November",
+    "December",
+];
 pub(crate) const DAYS: [&str; 7] = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"];
 
 /// The widest that a component can be asked to be.
@@ -35,7 +47,8 @@ pub(crate) fn format(moment: Moment, ty: AtomicType, picture: &str, iso: bool) -
             rest = &rest[2..];
             continue;
         }
-        let (text, after) = rest.strip_prefix('[').and_then(|rest| rest.split_once(']')).ok_or_else(|| malformed(rest))?;
+        let (text, after) =
+            rest.strip_prefix('[').and_then(|rest| rest.split_once(']')).ok_or_else(|| malformed(rest))?;
         let text = text.replace(is_space, "");
         let marker = Marker::parse(&text).ok_or_else(|| malformed(rest))?;
         let lacking = match ty {
@@ -137,7 +150,9 @@ impl Marker<'_> {
         let mut most = self.most;
         if let Numbering::Digits(pattern) = &mut numbering {
             pattern.mandatory = pattern.mandatory.max(self.least.unwrap_or(0));
-            most = most.or((pattern.grouping.signs >= 2).then_some(pattern.grouping.signs)).map(|most| most.max(pattern.mandatory));
+            most = most
+                .or((pattern.grouping.signs >= 2).then_some(pattern.grouping.signs))
+                .map(|most| most.max(pattern.mandatory));
         }
         if let Some(most) = most.filter(|&most| self.component == 'Y' && most < 10) {
             number %= 10i64.pow(most as u32);

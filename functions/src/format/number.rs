@@ -48,15 +48,30 @@ impl<'p> Picture<'p> {
             least_fraction = 1;
         }
         let shift = shifts.first().map_or(0, |&sign| if sign == format.percent { 2 } else { 3 });
-        valid.then_some(Picture { prefix, suffix, whole, fraction, least_whole, least_fraction, most_fraction, exponent, shift })
+        valid.then_some(Picture {
+            prefix,
+            suffix,
+            whole,
+            fraction,
+            least_whole,
+            least_fraction,
+            most_fraction,
+            exponent,
+            shift,
+        })
     }
 
     /// Reads one side of the decimal point, outwards, and counts its mandatory digits.
-    fn side(signs: impl Iterator<Item = char> + Clone, repeats: bool, format: &DecimalFormat) -> Option<(Grouping, usize)> {
+    fn side(
+        signs: impl Iterator<Item = char> + Clone,
+        repeats: bool,
+        format: &DecimalFormat,
+    ) -> Option<(Grouping, usize)> {
         let digit_signs = signs.clone().filter(|&c| c != format.grouping_separator);
         let mandatory = digit_signs.clone().take_while(|&c| format.is_digit(c)).count();
         let grouping = Grouping::new(signs.map(|c| (c == format.grouping_separator).then_some(c)), repeats);
-        (digit_signs.skip(mandatory).all(|c| c == format.digit) && !grouping.is_malformed()).then_some((grouping, mandatory))
+        (digit_signs.skip(mandatory).all(|c| c == format.digit) && !grouping.is_malformed())
+            .then_some((grouping, mandatory))
     }
 
     fn digits(&self, mut digits: Digits, format: &DecimalFormat) -> String {
@@ -94,7 +109,11 @@ pub(crate) fn format(value: &Atomic, picture: &str, format: &DecimalFormat) -> O
     let sign: String = (negative && pictures.len() == 1).then_some(format.minus_sign).into_iter().collect();
     let body = if let Atomic::Double(_) | Atomic::Float(_) = value {
         let scaled = arithmetic(value, Arithmetic::Multiply, &Atomic::Integer(10i64.pow(picture.shift))).ok()?;
-        if scaled.as_f64()?.is_infinite() { format.infinity.clone() } else { picture.digits(Digits::parse(&scaled.to_text()), format) }
+        if scaled.as_f64()?.is_infinite() {
+            format.infinity.clone()
+        } else {
+            picture.digits(Digits::parse(&scaled.to_text()), format)
+        }
     } else {
         picture.digits(Digits::parse(&format!("{value}e{}", picture.shift)), format)
     };

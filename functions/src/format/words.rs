@@ -3,12 +3,21 @@
 const SMALL: &str = "Zero One Two Three Four Five Six Seven Eight Nine Ten Eleven Twelve Thirteen Fourteen Fifteen \
                      Sixteen Seventeen Eighteen Nineteen";
 const TENS: [&str; 8] = ["Twenty", "Thirty", "Forty", "Fifty", "Sixty", "Seventy", "Eighty", "Ninety"];
-const POWERS: [(u32, &str); 7] =
-    [(18, "Quintillion"), (15, "Quadrillion"), (12, "Trillion"), (9, "Billion"), (6, "Million"), (3, "Thousand"), (2, "Hundred")];
+const POWERS: [(u32, &str); 7] = [
+    (18, "Quintillion"),
+    (15, "Quadrillion"),
+    (12, "Trillion"),
+    (9, "Billion"),
+    (6, "Million"),
+    (3, "Thousand"),
+    (2, "Hundred"),
+];
 
 /// In title case.
 pub(super) fn cardinal(number: u64) -> String {
-    if let Some((unit, word)) = POWERS.iter().map(|&(power, word)| (10u64.pow(power), word)).find(|found| number >= found.0) {
+    if let Some((unit, word)) =
+        POWERS.iter().map(|&(power, word)| (10u64.pow(power), word)).find(|found| number >= found.0)
+    {
         let head = format!("{} {word}", cardinal(number / unit));
         return match number % unit {
             0 => head,
@@ -25,8 +34,15 @@ pub(super) fn cardinal(number: u64) -> String {
 
 /// In title case.
 pub(super) fn ordinal(number: u64) -> String {
-    let endings =
-        [("One", "First"), ("Two", "Second"), ("Three", "Third"), ("ve", "fth"), ("Eight", "Eighth"), ("Nine", "Ninth"), ("y", "ieth")];
+    let endings = [
+        ("One", "First"),
+        ("Two", "Second"),
+        ("Three", "Third"),
+        ("ve", "fth"),
+        ("Eight", "Eighth"),
+        ("Nine", "Ninth"),
+        ("y", "ieth"),
+    ];
     let words = cardinal(number);
     let irregular = endings.iter().find_map(|(old, new)| Some(format!("{}{new}", words.strip_suffix(old)?)));
     irregular.unwrap_or(words + "th")

@@ -21,7 +21,8 @@ pub(crate) fn convert(node: Cursor<'_>, indent: bool) -> Result<String> {
 }
 
 fn invalid(node: Cursor<'_>, fault: &str) -> Error {
-    let what = if node.kind() == Kind::Element { format!("<{}>", node.name().lexical()) } else { "the node".to_owned() };
+    let what =
+        if node.kind() == Kind::Element { format!("<{}>", node.name().lexical()) } else { "the node".to_owned() };
     Error::new("FOJS0006", format!("{what} does not stand for JSON: it {fault}"))
 }
 
@@ -43,7 +44,8 @@ fn boolean(element: Cursor<'_>, text: &str) -> Result<bool> {
 fn string(element: Cursor<'_>, text: &str, mark: &str) -> Result<(String, String)> {
     let escaped = element.attribute(Name::plain(mark)).map_or(Ok(false), |mark| boolean(element, mark.value()))?;
     let encoded = strings::encode(text, escaped);
-    let encoded = encoded.ok_or_else(|| Error::new("FOJS0007", format!("{} has an invalid JSON escape", quote(text))))?;
+    let encoded =
+        encoded.ok_or_else(|| Error::new("FOJS0007", format!("{} has an invalid JSON escape", quote(text))))?;
     let value = strings::normalize(&encoded)?;
     Ok((encoded, value))
 }
@@ -73,7 +75,12 @@ fn write(element: Cursor<'_>, depth: Option<usize>, out: &mut String) -> Result<
     Ok(())
 }
 
-fn write_container(members: &[Cursor<'_>], [open, close]: [char; 2], depth: Option<usize>, out: &mut String) -> Result<()> {
+fn write_container(
+    members: &[Cursor<'_>],
+    [open, close]: [char; 2],
+    depth: Option<usize>,
+    out: &mut String,
+) -> Result<()> {
     let new_line = |depth: Option<usize>| depth.map(|depth| format!("\n{}", "  ".repeat(depth.min(MAX_INDENT))));
     let (inner, mut keys) = (depth.map(|depth| depth + 1), HashSet::default());
     out.push(open);
@@ -86,7 +93,7 @@ fn write_container(members: &[Cursor<'_>], [open, close]: [char; 2], depth: Opti
             if !keys.insert(value) {
                 return Err(invalid(member, &format!("repeats the key {encoded}")));
             }
-            out.extend([&encoded, if depth.is_some() { ": " } else { ":" }]);
+            out.extend([encoded.as_str(), if depth.is_some() { ": " } else { ":" }]);
         }
         stacker::maybe_grow(64 << 10, 1 << 20, || write(member, inner, out))?;
     }

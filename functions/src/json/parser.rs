@@ -98,7 +98,9 @@ impl<'j> Parser<'j> {
     }
 
     fn number(&mut self) -> Option<&'j str> {
-        let digits = |text: &'j str| Some(text.trim_start_matches(|c: char| c.is_ascii_digit())).filter(|rest| rest.len() < text.len());
+        let digits = |text: &'j str| {
+            Some(text.trim_start_matches(|c: char| c.is_ascii_digit())).filter(|rest| rest.len() < text.len())
+        };
         let unsigned = self.rest.strip_prefix('-').unwrap_or(self.rest);
         let mut rest = unsigned.strip_prefix('0').or_else(|| digits(unsigned))?;
         if let Some(fraction) = rest.strip_prefix('.') {

@@ -32,7 +32,8 @@ fn unescape(
         let (length, decoded) = match escape_length(rest) {
             Some(length) => {
                 let units = [unit(rest), unit(&rest[length..])].into_iter().flatten();
-                let decoded = char::decode_utf16(units).next().unwrap_or(Ok('\\')).map_err(|lone| lone.unpaired_surrogate());
+                let decoded =
+                    char::decode_utf16(units).next().unwrap_or(Ok('\\')).map_err(|lone| lone.unpaired_surrogate());
                 (length * decoded.map_or(1, char::len_utf16), decoded)
             }
             None => rest.chars().next().map_or((1, Ok('\\')), |c| (c.len_utf8(), Ok(c))),

@@ -12,7 +12,11 @@ enum Open {
 }
 
 /// `string` gives the value of a key or a string from its text.
-pub(crate) fn convert(json: &str, duplicates: Duplicates, mut string: impl FnMut(&str) -> Result<String>) -> Result<Sequence> {
+pub(crate) fn convert(
+    json: &str,
+    duplicates: Duplicates,
+    mut string: impl FnMut(&str) -> Result<String>,
+) -> Result<Sequence> {
     let (mut open, mut result) = (Vec::new(), Sequence::default());
     parse(json, |event| {
         let value = match event {

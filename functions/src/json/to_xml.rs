@@ -22,13 +22,15 @@ pub(crate) fn convert(
     parse(json, |event| {
         let opens = matches!(event, Event::StartObject | Event::StartArray);
         if let Some(depth) = dropping {
-            dropping = Some(depth + i32::from(opens) - i32::from(matches!(event, Event::End))).filter(|&depth| depth > 0);
+            dropping =
+                Some(depth + i32::from(opens) - i32::from(matches!(event, Event::End))).filter(|&depth| depth > 0);
             return Ok(());
         }
         let (element, text) = match event {
             Event::Key(text) => {
                 let text = string(text)?;
-                match duplicates == Duplicates::Retain || seen.last_mut().is_some_and(|keys| keys.insert(text.clone())) {
+                match duplicates == Duplicates::Retain || seen.last_mut().is_some_and(|keys| keys.insert(text.clone()))
+                {
                     true => key = Some(text),
                     false if duplicates == Duplicates::Reject => return Err(duplicate(&text)),
                     false => dropping = Some(0),
@@ -58,7 +60,11 @@ pub(crate) fn convert(
             }
         }
         builder.text(&text);
-        if opens { seen.push(HashSet::default()) } else { builder.end() }
+        if opens {
+            seen.push(HashSet::default())
+        } else {
+            builder.end()
+        }
         Ok(())
     })?;
     builder.end();

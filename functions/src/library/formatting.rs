@@ -19,7 +19,10 @@ pub(super) const FUNCTIONS: &[Definition] = &[
         one(format::number::format(value, call.text(1), &decimal_format(call)?).ok_or_else(|| malformed(call))?)
     }),
     define("fn:format-dateTime(xs:dateTime?, xs:string) as xs:string?", format_moment),
-    define("fn:format-dateTime(xs:dateTime?, xs:string, xs:string?, xs:string?, xs:string?) as xs:string?", format_moment),
+    define(
+        "fn:format-dateTime(xs:dateTime?, xs:string, xs:string?, xs:string?, xs:string?) as xs:string?",
+        format_moment,
+    ),
     define("fn:format-date(xs:date?, xs:string) as xs:string?", format_moment),
     define("fn:format-date(xs:date?, xs:string, xs:string?, xs:string?, xs:string?) as xs:string?", format_moment),
     define("fn:format-time(xs:time?, xs:string) as xs:string?", format_moment),
@@ -42,7 +45,9 @@ fn expand<'a>(call: &'a Call<'_, '_>, name: &'a str) -> Option<(&'a str, &'a str
 
 fn decimal_format(call: &Call<'_, '_>) -> Result<DecimalFormat> {
     let formats = &call.context.statics().decimal_formats;
-    let find = |wanted| formats.iter().find(|(name, _): &&(Name, _)| (name.uri(), name.local()) == wanted).map(|found| found.1.clone());
+    let find = |wanted| {
+        formats.iter().find(|(name, _): &&(Name, _)| (name.uri(), name.local()) == wanted).map(|found| found.1.clone())
+    };
     match call.optional_text(2) {
         None => Ok(find(("", "")).unwrap_or_default()),
         Some(name) => {
@@ -56,7 +61,8 @@ fn decimal_format(call: &Call<'_, '_>) -> Result<DecimalFormat> {
 fn format_moment(call: &mut Call<'_, '_>) -> Result<Sequence> {
     let Some(Atomic::Moment(ty, moment)) = call.atomic(0) else { return Ok(Sequence::default()) };
     let written = call.optional_text(3).unwrap_or("AD");
-    let calendar = expand(call, written).filter(|(uri, local)| !uri.is_empty() || CALENDARS.split(' ').any(|known| known == *local));
+    let calendar = expand(call, written)
+        .filter(|(uri, local)| !uri.is_empty() || CALENDARS.split(' ').any(|known| known == *local));
     let calendar = calendar.ok_or_else(|| call.error("FOFD1340", format!("{} names no calendar", quote(written))))?;
     let english = matches!(call.text(2).to_ascii_lowercase().split('-').next(), Some("" | "en"));
     let notes = [(english, "[Language: en]"), (matches!(calendar, ("", "AD" | "ISO")), "[Calendar: AD]")];

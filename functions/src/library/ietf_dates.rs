@@ -34,7 +34,10 @@ fn parse(text: &str) -> Result<Option<Atomic>> {
     let offset = format!(r"([+\-])([0-9]{{1,2}}?):?([0-9]{{2}})?(?:\s*\(\s*(?:{zone})\s*\))?");
     let time = format!(r"([0-9]{{1,2}}):([0-9]{{2}})(?::([0-9]{{2}}(?:\.[0-9]+)?))?(?:\s*(?:({zone})|{offset}))?");
     // Each form, with the groups of its day, month and year, and the first group of its time.
-    let forms = [(format!(r"{day}{gap}{month}{gap}{year}\s+{time}"), [0, 1, 2, 3]), (format!(r"{month}{gap}{day}\s+{time}\s+{year}"), [1, 0, 9, 2])];
+    let forms = [
+        (format!(r"{day}{gap}{month}{gap}{year}\s+{time}"), [0, 1, 2, 3]),
+        (format!(r"{month}{gap}{day}\s+{time}\s+{year}"), [1, 0, 9, 2]),
+    ];
     for (form, [day, month, year, time]) in forms {
         let regex = Regex::get(&format!(r"^\s*(?:(?:{weekday}),?\s+)?{form}\s*$"), "i")?;
         if let Some(found) = regex.matches(text, true)?.pop() {

@@ -24,7 +24,8 @@ fn parse(call: &mut Call<'_, '_>, parser: fn(&str) -> Result<Tree>) -> Result<Se
     let Some(text) = call.optional_text(0) else { return Ok(Sequence::default()) };
     call.reserve_text(text.len())?;
     let tree = parser(text).map_err(|error| {
-        let place = error.place().map(|place| format!(" at line {}, column {} of the argument", place.line, place.column));
+        let place =
+            error.place().map(|place| format!(" at line {}, column {} of the argument", place.line, place.column));
         call.error("FODC0006", format!("{}{}", error.message(), place.unwrap_or_default()))
     })?;
     one(document_of(call, tree))

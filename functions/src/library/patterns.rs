@@ -69,8 +69,13 @@ fn replacement(mut rest: &str, groups: usize) -> Option<Vec<Piece<'_>>> {
 
 fn replace(call: &mut Call<'_, '_>) -> Result<Sequence> {
     let (text, template, regex) = (call.text(0), call.text(2), advancing(call, 3)?);
-    let pieces = if call.text(3).contains('q') { Some(vec![Piece::Text(template)]) } else { replacement(template, regex.parents.len()) };
-    let pieces = pieces.ok_or_else(|| call.error("FORX0004", format!(r"in {}, write \$ for $ and \\ for \", quote(template))))?;
+    let pieces = if call.text(3).contains('q') {
+        Some(vec![Piece::Text(template)])
+    } else {
+        replacement(template, regex.parents.len())
+    };
+    let pieces = pieces
+        .ok_or_else(|| call.error("FORX0004", format!(r"in {}, write \$ for $ and \\ for \", quote(template))))?;
     let matches = regex.matches(text, pieces.len() > 1)?;
     let mut parts = Vec::new();
     for (index, gap) in gaps(text, &matches).enumerate() {
@@ -109,7 +114,13 @@ fn analyze(call: &mut Call<'_, '_>) -> Result<Sequence> {
 }
 
 /// Fills and closes the open element with a group's text and the groups within it.
-fn write_group(builder: &mut Builder, text: &str, parents: &[usize], found: &Match, (group, mut rest): (usize, Range<usize>)) {
+fn write_group(
+    builder: &mut Builder,
+    text: &str,
+    parents: &[usize],
+    found: &Match,
+    (group, mut rest): (usize, Range<usize>),
+) {
     let numbered = (1..).zip(&found.groups).filter(|(inner, _)| parents[inner - 1] == group);
     let mut inner: Vec<_> = numbered.filter_map(|(inner, range)| Some((inner, range.clone()?))).collect();
     inner.sort_by_key(|(_, range)| range.start);

@@ -9,7 +9,9 @@ use crate::definition::{Definition, HIDDEN, define};
 use crate::{Builtin, partially_apply};
 
 pub(super) const FUNCTIONS: &[Definition] = &[
-    define("fn:random-number-generator([xs:anyAtomicType?]) as map(xs:string, item())", generator).reading_clock().calling_functions(),
+    define("fn:random-number-generator([xs:anyAtomicType?]) as map(xs:string, item())", generator)
+        .reading_clock()
+        .calling_functions(),
     define("hidden:permute(xs:integer, item()*) as item()*", |call| {
         let mut items = call.sequence(1);
         Rng::with_seed(call.integer(0) as u64).shuffle(items.as_mut_slice());
@@ -23,7 +25,10 @@ fn generator(call: &mut Call<'_, '_>) -> Result<Sequence> {
     let mut seeded = |uri, local, open: &[Option<Sequence>]| -> Result<Sequence> {
         let arguments = [&[Some(Sequence::one(random.i64(..)))], open].concat();
         let builtin = Builtin::find(Name::new("", uri, local), arguments.len());
-        builtin.iter().map(|builtin| partially_apply(call.snapshot, &builtin.to_item(Sequence::default()), &arguments)).collect()
+        builtin
+            .iter()
+            .map(|builtin| partially_apply(call.snapshot, &builtin.to_item(Sequence::default()), &arguments))
+            .collect()
     };
     let (next, permute) = (seeded(ns::FN, "random-number-generator", &[])?, seeded(HIDDEN, "permute", &[None])?);
     one(Map::from_iter([("number", Sequence::one(random.f64())), ("next", next), ("permute", permute)]))

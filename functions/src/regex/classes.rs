@@ -6,7 +6,8 @@ use regex_syntax::hir::{Class, ClassUnicode, ClassUnicodeRange, HirKind};
 use unicode_blocks::{UnicodeBlock, find_unicode_block};
 use xqview_xdm::lexical;
 
-const CATEGORIES: &str = "L Lu Ll Lt Lm Lo M Mn Mc Me N Nd Nl No P Pc Pd Ps Pe Pi Pf Po Z Zs Zl Zp S Sm Sc Sk So C Cc Cf Co Cn";
+const CATEGORIES: &str =
+    "L Lu Ll Lt Lm Lo M Mn Mc Me N Nd Nl No P Pc Pd Ps Pe Pi Pf Po Z Zs Zl Zp S Sm Sc Sk So C Cc Cf Co Cn";
 
 pub(super) fn range(first: char, last: char) -> ClassUnicode {
     ClassUnicode::new([ClassUnicodeRange::new(first, last)])
@@ -45,7 +46,8 @@ pub(super) fn shorthand(letter: char) -> Option<ClassUnicode> {
 pub(super) fn property(name: &str) -> Option<ClassUnicode> {
     static BLOCKS: LazyLock<Vec<UnicodeBlock>> = LazyLock::new(|| {
         // Blocks start at multiples of 16.
-        let mut blocks: Vec<_> = (0..0x11_000).filter_map(|row| find_unicode_block(char::from_u32(row * 16)?)).collect();
+        let mut blocks: Vec<_> =
+            (0..0x11_000).filter_map(|row| find_unicode_block(char::from_u32(row * 16)?)).collect();
         blocks.dedup_by_key(|block| block.start());
         blocks
     });

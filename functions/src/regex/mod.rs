@@ -53,7 +53,9 @@ impl Regex {
                 'i' => &mut flags.caseless,
                 'x' => &mut flags.spaced,
                 'q' => &mut flags.literal,
-                _ => return Err(Error::new("FORX0001", format!("{letter:?} is not one of the flags s, m, i, x and q"))),
+                _ => {
+                    return Err(Error::new("FORX0001", format!("{letter:?} is not one of the flags s, m, i, x and q")));
+                }
             } = true;
         }
         CACHE.with_borrow_mut(|cache| {
@@ -76,7 +78,12 @@ impl Regex {
         let compiled = fancy_regex::Regex::new(&translation.pattern)
             .map_err(|_| Error::new("XPDY0130", format!("the pattern {} is too large to compile", quote(pattern))))?;
         let matches_empty = compiled.is_match("").map_err(gave_up)?;
-        Ok(Regex { compiled, parents: translation.parents, matches_empty, has_line_anchor: translation.has_line_anchor })
+        Ok(Regex {
+            compiled,
+            parents: translation.parents,
+            matches_empty,
+            has_line_anchor: translation.has_line_anchor,
+        })
     }
 
     pub(crate) fn is_match(&self, text: &str) -> Result<bool> {

@@ -239,7 +239,10 @@ impl Translator<'_> {
         self.out.pattern += &match set.ranges() {
             [] => r"[^\x{0}-\x{10FFFF}]".to_owned(),
             [only] if only.start() == only.end() => code(only.start()),
-            ranges => format!("[{}]", ranges.iter().map(|range| code(range.start()) + "-" + &code(range.end())).collect::<String>()),
+            ranges => format!(
+                "[{}]",
+                ranges.iter().map(|range| code(range.start()) + "-" + &code(range.end())).collect::<String>()
+            ),
         };
     }
 }
