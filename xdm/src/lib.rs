@@ -22,5 +22,5 @@ pub use tree::{Builder, Census, Change, Cursor, Kind, NameSet, NodeId, Propertie
 pub use rust_decimal::Decimal;
 pub use pending::{InsertPlace, PendingUpdates};
 pub use read::{check_size, decode_text, is_xml_text, limits, parse_document, parse_fragment, parse_view, read_document, read_view};
-pub use write::{escape_attribute, escape_text};
 pub use types::{ItemType, NodeType, Occurrence, SequenceType, Signature};
+pub use write::{Method, Output, escape_attribute, escape_text, serialize};

@@ -26,7 +26,7 @@ impl Tree {
 
     fn order_by_ancestors(&self, mut a: u32, mut b: u32) -> Ordering {
         let parent = |id: u32| self.record(id).parent;
-        let depth = |id| std::iter::successors(Some(id), |&id| Some(parent(id))).take_while(|&id| id != NONE).count();
+        let depth = |id| std::iter::successors(Some(id), |&id| Some(parent(id)).filter(|&id| id != NONE)).count();
         let (depth_a, depth_b) = (depth(a), depth(b));
         (depth_b..depth_a).for_each(|_| a = parent(a));
         (depth_a..depth_b).for_each(|_| b = parent(b));

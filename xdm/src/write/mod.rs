@@ -1,6 +1,100 @@
-//! Writing nodes and other values as text.
+//! Writing nodes and other values as text, after "XSLT and XQuery Serialization 3.1".
 
+mod adaptive;
+mod characters;
 mod escape;
+mod html;
+mod json;
+mod markup;
+mod output;
+mod parameters;
 mod xml;
 
 pub use escape::{escape_attribute, escape_text};
+pub use output::{Method, Output};
+
+use crate::{Builder, Cursor, Error, Item, Kind, Result, Snapshot};
+use characters::Characters;
+
+/// Writes a query's result.
+///
+/// ```
+/// use xqview_xdm::{Item, Output, Side, Source, serialize};
+///
+/// let (source, mut output) = (Source::default(), Output::default());
+/// let items = [Item::from("a < b")];
+/// assert_eq!(serialize(source.snapshot(Side::New), &items, &output)?, "a &lt; b");
+/// output.set("method", "json")?;
+/// assert_eq!(serialize(source.snapshot(Side::New), &items, &output)?, "\"a < b\"");
+/// # Ok::<(), xqview_xdm::Error>(())
+/// ```
+pub fn serialize(snapshot: Snapshot<'_>, items: &[Item], output: &Output) -> Result<String> {
+    let (characters, mut out) = (Characters::new(output)?, String::new());
+    match output.method {
+        Method::Json => json::write(snapshot, items, output, &mut out)?,
+        Method::Adaptive => adaptive::write(snapshot, items, output, &mut out)?,
+        Method::Text => {
+            let mut text = String::new();
+            normalize(snapshot, items, output, &mut |piece| match piece {
+                Piece::Text(piece) => text.push_str(piece),
+                Piece::Node(node) if matches!(node.kind(), Kind::Comment | Kind::Instruction) => {}
+                Piece::Node(node) => text.push_str(&node.string_value()),
+            })?;
+            characters.mapped(&text, &mut out, |text, out| characters.verbatim(text, out))?;
+        }
+        _ if output.is_plain_xml() => normalize(snapshot, items, output, &mut |piece| match piece {
+            Piece::Text(text) => escape_text(text, &mut out),
+            Piece::Node(node) => node.write_xml(&mut out),
+        })?,
+        Method::Xml | Method::Xhtml | Method::Html => {
+            let mut builder = Builder::default();
+            builder.start_document();
+            normalize(snapshot, items, output, &mut |piece| match piece {
+                Piece::Text(text) => builder.text(text),
+                Piece::Node(node) => _ = builder.copy(node),
+            })?;
+            markup::write(builder.finish().root(), output, &mut out)?;
+        }
+    }
+    Ok(out)
+}
+
+enum Piece<'a> {
+    Text(&'a str),
+    Node(Cursor<'a>),
+}
+
+/// Sequence normalization: the content of the one document that a sequence stands for.
+fn normalize(snapshot: Snapshot<'_>, items: &[Item], output: &Output, each: &mut dyn FnMut(Piece<'_>)) -> Result<()> {
+    let (mut pending, mut last_was_atomic) = (vec![items.iter()], None);
+    while let Some(items) = pending.last_mut() {
+        let item = match items.next() {
+            None => {
+                pending.pop();
+                continue;
+            }
+            Some(Item::Array(array)) => {
+                pending.extend(array.0.iter().rev().map(|member| member.iter()));
+                continue;
+            }
+            Some(item) => item,
+        };
+        let is_atomic = matches!(item, Item::Atomic(_));
+        match (last_was_atomic.replace(is_atomic), &output.item_separator) {
+            (Some(_), Some(separator)) => each(Piece::Text(separator)),
+            (Some(true), None) if is_atomic => each(Piece::Text(" ")),
+            _ => {}
+        }
+        match item {
+            Item::Atomic(value) => each(Piece::Text(&value.to_text())),
+            Item::Node(node) if !snapshot.cursor(node).kind().is_in_tag() => each(Piece::Node(snapshot.cursor(node))),
+            Item::Node(node) => {
+                let name = snapshot.cursor(node).name();
+                let advice = "take its value with string(), or put it in an element";
+                return Err(Error::new("SENR0001", format!("the attribute or namespace {name} cannot be written alone; {advice}")));
+            }
+            _ => return Err(Error::new("SENR0001", "a map or a function needs the json or the adaptive output method")),
+        }
+    }
+    Ok(())
+}

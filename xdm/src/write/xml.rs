@@ -28,7 +28,7 @@ impl<'t> Cursor<'t> {
 
     /// Visits this subtree in document order: a node with children twice, and any other once.
     #[inline]
-    pub(super) fn walk(self, mut visit: impl FnMut(Cursor<'t>, Visit)) {
+    fn walk(self, mut visit: impl FnMut(Cursor<'t>, Visit)) {
         let mut node = self;
         loop {
             if let Some(child) = node.first_child() {
@@ -52,7 +52,7 @@ impl<'t> Cursor<'t> {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Visit {
+enum Visit {
     Open,
     Close,
     Leaf,
