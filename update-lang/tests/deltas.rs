@@ -76,7 +76,8 @@ fn an_insert_or_a_delete_within_text_is_one_edit() {
 
 #[test]
 fn scattered_changes_to_a_long_text_are_separate_splices() {
-    let numbers = |odd: usize| (0..3000).map(|n| format!("{} ", if n % 1000 == 500 { n + odd } else { n })).collect::<String>();
+    let numbers =
+        |odd: usize| (0..3000).map(|n| format!("{} ", if n % 1000 == 500 { n + odd } else { n })).collect::<String>();
     let update = diff(&numbers(0), &numbers(7000));
     assert!(update.steps() == 3 && update.to_json().len() < 100, "{update:?}");
 }

@@ -4,7 +4,10 @@ use xqview_xdm::{Array, Item, Map, Node, Output, Result, Sequence, Side, Source,
 
 fn output(parameters: &str) -> Output {
     let mut output = Output::default();
-    parameters.split(' ').filter_map(|pair| pair.split_once('=')).for_each(|(name, value)| output.set(name, value).unwrap());
+    parameters
+        .split(' ')
+        .filter_map(|pair| pair.split_once('='))
+        .for_each(|(name, value)| output.set(name, value).unwrap());
     output
 }
 
@@ -24,7 +27,11 @@ fn markup_follows_its_parameters() {
         ("<a>]]&gt;</a>", "cdata-section-elements=a", "<a><![CDATA[]]]]><![CDATA[>]]></a>"),
         ("<a>é</a>", "encoding=US-ASCII", "<?xml version=\"1.0\" encoding=\"US-ASCII\"?><a>&#xE9;</a>"),
         ("<a/>", "doctype-system=a.dtd", "<!DOCTYPE a SYSTEM \"a.dtd\"><a/>"),
-        ("<html><br/><p/><script>&lt;</script></html>", "method=html", "<!DOCTYPE html><html><br><p></p><script><</script></html>"),
+        (
+            "<html><br/><p/><script>&lt;</script></html>",
+            "method=html",
+            "<!DOCTYPE html><html><br><p></p><script><</script></html>",
+        ),
         ("<a href='é' checked='checked'/>", "method=html", "<a href=\"%C3%A9\" checked></a>"),
         ("<p><br/></p>", "method=xhtml html-version=5", "<p><br /></p>"),
         ("<a>&lt;<!--no--><b>c</b></a>", "method=text", "<c"),

@@ -140,7 +140,8 @@ fn memory_is_flat_under_a_steady_stream() {
 fn order_holds_after_a_million_inserts_at_one_place() {
     let mut tree = parse_document("<r><first/><last/></r>").unwrap();
     let parent = tree.root().first_child().unwrap();
-    let (parent, mut next, node) = (parent.id(), parent.last_child().unwrap().id(), parse_document("<!----><e/>").unwrap());
+    let (parent, mut next, node) =
+        (parent.id(), parent.last_child().unwrap().id(), parse_document("<!----><e/>").unwrap());
     for count in 0..1_000_000 {
         // Alternating sides keeps every insert in the narrowest gap.
         let inserted = tree.insert(parent, Some(next), node.root().first_child().unwrap());

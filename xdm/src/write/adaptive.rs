@@ -49,7 +49,9 @@ impl Writer<'_> {
     fn item(&mut self, item: &Item) -> Result<()> {
         match item {
             Item::Atomic(value) => self.atomic(value)?,
-            Item::Node(node) if self.snapshot.cursor(node).kind().is_in_tag() => self.snapshot.cursor(node).write_xml(self.out),
+            Item::Node(node) if self.snapshot.cursor(node).kind().is_in_tag() => {
+                self.snapshot.cursor(node).write_xml(self.out)
+            }
             Item::Node(_) => self.out.push_str(&serialize(self.snapshot, std::slice::from_ref(item), &self.for_nodes)?),
             Item::Array(array) => self.enclosed(["[", "]"], &array.0, |writer, member| writer.sequence(member))?,
             Item::Tuple(fields) => self.enclosed(["[", "]"], &**fields, |writer, field| writer.sequence(field))?,
@@ -69,7 +71,8 @@ impl Writer<'_> {
     fn atomic(&mut self, value: &Atomic) -> Result<()> {
         if let Some(text) = value.as_text() {
             self.out.push('"');
-            self.characters.mapped(text, self.out, |text, out| self.characters.verbatim(&text.replace('"', "\"\""), out))?;
+            self.characters
+                .mapped(text, self.out, |text, out| self.characters.verbatim(&text.replace('"', "\"\""), out))?;
             self.out.push('"');
             return Ok(());
         }
@@ -82,7 +85,9 @@ impl Writer<'_> {
             }
             Atomic::Duration(..) => write!(self.out, "xs:duration(\"{value}\")"),
             Atomic::Moment(AtomicType::DateTimeStamp, _) => write!(self.out, "xs:dateTime(\"{value}\")"),
-            Atomic::Float(_) | Atomic::Moment(..) | Atomic::Binary(..) => write!(self.out, "{}(\"{value}\")", value.type_of()),
+            Atomic::Float(_) | Atomic::Moment(..) | Atomic::Binary(..) => {
+                write!(self.out, "{}(\"{value}\")", value.type_of())
+            }
             _ => write!(self.out, "{value}"),
         };
         Ok(())

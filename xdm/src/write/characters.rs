@@ -12,7 +12,9 @@ use crate::{Error, Result};
 #[derive(Clone, Copy)]
 enum Charset {
     Utf8,
-    Utf16 { is_little: bool },
+    Utf16 {
+        is_little: bool,
+    },
     /// ASCII or ISO-8859-1: each character up to this one is its own byte.
     UpTo(char),
     Legacy(&'static Encoding),
@@ -23,7 +25,9 @@ impl Charset {
         let lower = label.to_ascii_lowercase();
         match Encoding::for_label_no_replacement(label.as_bytes()) {
             Some(encoding) if encoding == UTF_8 => Ok(Charset::Utf8),
-            Some(encoding) if encoding == UTF_16BE || encoding == UTF_16LE => Ok(Charset::Utf16 { is_little: lower.ends_with("le") }),
+            Some(encoding) if encoding == UTF_16BE || encoding == UTF_16LE => {
+                Ok(Charset::Utf16 { is_little: lower.ends_with("le") })
+            }
             Some(_) if lower.ends_with("ascii") => Ok(Charset::UpTo('\u{7F}')),
             Some(encoding) if encoding == WINDOWS_1252 && !lower.ends_with("1252") => Ok(Charset::UpTo('\u{FF}')),
             Some(encoding) => Ok(Charset::Legacy(encoding)),
@@ -56,7 +60,9 @@ pub(super) struct Characters<'o> {
 
 impl<'o> Characters<'o> {
     pub(super) fn new(output: &'o Output) -> Result<Characters<'o>> {
-        if let Some(form) = output.normalization_form.as_deref().filter(|form| !["NFC", "NFD", "NFKC", "NFKD"].contains(form)) {
+        if let Some(form) =
+            output.normalization_form.as_deref().filter(|form| !["NFC", "NFD", "NFKC", "NFKD"].contains(form))
+        {
             return Err(Error::new("SESU0011", format!("the normalization form {form} is not supported")));
         }
         Ok(Characters { output, charset: output.encoding.as_deref().map_or(Ok(Charset::Utf8), Charset::named)? })
@@ -81,7 +87,12 @@ impl<'o> Characters<'o> {
     }
 
     /// Writes mapped characters as their strings, and passes the text between them, normalized, to `write`.
-    pub(super) fn mapped(&self, text: &str, out: &mut String, write: impl Fn(&str, &mut String) -> Result<()>) -> Result<()> {
+    pub(super) fn mapped(
+        &self,
+        text: &str,
+        out: &mut String,
+        write: impl Fn(&str, &mut String) -> Result<()>,
+    ) -> Result<()> {
         let mut start = 0;
         if !self.output.character_map.is_empty() {
             for (index, c) in text.char_indices() {

@@ -20,8 +20,7 @@ pub(super) const INLINE: &str = "a abbr acronym applet audio b basefont bdi bdo 
 pub(super) const BOOLEAN_ATTRIBUTES: &str = "allowfullscreen async autofocus autoplay checked compact controls declare \
     default defer disabled formnovalidate hidden ismap itemscope loop multiple muted nohref noresize noshade novalidate \
     nowrap open readonly required reversed selected";
-const URI_ATTRIBUTES: &str =
-    "action archive background cite classid codebase data datasrc formaction href icon longdesc manifest poster profile src usemap";
+const URI_ATTRIBUTES: &str = "action archive background cite classid codebase data datasrc formaction href icon longdesc manifest poster profile src usemap";
 
 /// Whether a list of words has this one, in any letter case.
 pub(super) fn is_among(name: &str, words: &str) -> bool {

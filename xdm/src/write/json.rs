@@ -37,14 +37,21 @@ impl Writer<'_> {
             [Item::Map(map)] => {
                 let mut seen = foldhash::HashSet::default();
                 let mut keys = map.iter().map(|entry| self.characters.normalized(&entry.0.to_text()).into_owned());
-                if !self.output.allow_duplicate_names && let Some(key) = keys.find(|key| !seen.insert(key.clone())) {
+                if !self.output.allow_duplicate_names
+                    && let Some(key) = keys.find(|key| !seen.insert(key.clone()))
+                {
                     return Err(Error::new("SERE0022", format!("two keys of a map are both written \"{key}\"")));
                 }
                 drop(keys);
                 self.members(['{', '}'], map.iter().map(|(key, value)| (Some(key), value)), depth)?;
             }
             [_] => return Err(Error::new("SERE0021", "JSON cannot hold a function")),
-            _ => return Err(Error::new("SERE0023", "JSON cannot hold a sequence of several items; put them in an array")),
+            _ => {
+                return Err(Error::new(
+                    "SERE0023",
+                    "JSON cannot hold a sequence of several items; put them in an array",
+                ));
+            }
         }
         Ok(())
     }

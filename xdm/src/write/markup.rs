@@ -38,7 +38,9 @@ fn declaration(document: Cursor<'_>, output: &Output, out: &mut String) -> Resul
     let count = |kind| document.children().filter(|child| child.kind() == kind).count();
     let (code, cause) = if !["1.0", "1.1"].contains(&version) {
         ("SESU0013", "the XML version must be 1.0 or 1.1")
-    } else if (output.doctype_system.is_some() || output.standalone.is_some()) && (count(Kind::Element) > 1 || count(Kind::Text) > 0) {
+    } else if (output.doctype_system.is_some() || output.standalone.is_some())
+        && (count(Kind::Element) > 1 || count(Kind::Text) > 0)
+    {
         ("SEPM0004", "with doctype-system or standalone, the result must be a well-formed document")
     } else if output.undeclare_prefixes && version == "1.0" {
         ("SEPM0010", "undeclare-prefixes needs XML 1.1")
@@ -94,7 +96,8 @@ impl<'t> Writer<'_, 't> {
 
     fn children(&mut self, parent: Cursor<'t>, place: Place) -> Result<()> {
         let is_blank = |node: Cursor<'_>| node.kind() == Kind::Text && node.value().trim_ascii().is_empty();
-        let is_inline = |node: Cursor<'_>| (node.kind() == Kind::Text && !is_blank(node)) || self.is_one_of(node, html::INLINE);
+        let is_inline =
+            |node: Cursor<'_>| (node.kind() == Kind::Text && !is_blank(node)) || self.is_one_of(node, html::INLINE);
         let is_mixed = place.may_indent && parent.children().any(is_inline);
         let has_meta = self.has_meta(parent);
         let indents = place.may_indent && !is_mixed && (has_meta || !parent.children().all(is_blank));
@@ -150,7 +153,10 @@ impl<'t> Writer<'_, 't> {
 
     fn text(&mut self, text: &str, place: Place, escape: fn(&str, &mut String)) -> Result<()> {
         if self.output.method == Method::Html && !self.is_html5 && text.contains(|c| matches!(c, '\u{7F}'..='\u{9F}')) {
-            return Err(Error::new("SERE0014", "HTML before version 5 cannot hold the control characters U+7F to U+9F"));
+            return Err(Error::new(
+                "SERE0014",
+                "HTML before version 5 cannot hold the control characters U+7F to U+9F",
+            ));
         }
         self.characters.mapped(text, self.out, |text, out| {
             if place.is_raw {
@@ -226,7 +232,8 @@ impl<'t> Writer<'_, 't> {
         let name = element.name();
         let is_listed = |listed: &Name| {
             let in_any_case = self.output.method == Method::Html && is_among(name.local(), listed.local());
-            listed.matches(name) || (in_any_case && (listed.uri() == name.uri() || (self.is_html(*listed) && self.is_html(name))))
+            listed.matches(name)
+                || (in_any_case && (listed.uri() == name.uri() || (self.is_html(*listed) && self.is_html(name))))
         };
         self.output.suppress_indentation.iter().any(is_listed)
             || self.is_one_of(element, html::FORMATTED)
@@ -241,7 +248,11 @@ impl<'t> Writer<'_, 't> {
         let name = element.name();
         let own = (if self.drops_prefix(name.uri()) { "" } else { name.prefix() }, name.uri());
         let others = element.declarations().filter(|&(prefix, uri)| prefix != own.0 && !self.drops_prefix(uri));
-        let used = element.attributes().map(Cursor::name).filter(|name| name.is_prefixed()).map(|name| (name.prefix(), name.uri()));
+        let used = element
+            .attributes()
+            .map(Cursor::name)
+            .filter(|name| name.is_prefixed())
+            .map(|name| (name.prefix(), name.uri()));
         let mut wanted: Vec<_> = others.chain(used).chain([own]).filter(|binding| binding.0 != "xml").collect();
         wanted.sort_unstable();
         for (prefix, uri) in wanted {
@@ -267,7 +278,10 @@ impl<'t> Writer<'_, 't> {
         }
         self.out.push_str("=\"");
         let escape = if is_html { html::escape_html_attribute } else { escape_attribute };
-        if self.is_html(element) && self.output.escape_uri_attributes != Some(false) && html::holds_uri(element.local(), name) {
+        if self.is_html(element)
+            && self.output.escape_uri_attributes != Some(false)
+            && html::holds_uri(element.local(), name)
+        {
             escape(&html::escape_uri(value), self.out);
         } else {
             self.text(value, place, escape)?;

@@ -91,9 +91,14 @@ fn normalize(snapshot: Snapshot<'_>, items: &[Item], output: &Output, each: &mut
             Item::Node(node) => {
                 let name = snapshot.cursor(node).name();
                 let advice = "take its value with string(), or put it in an element";
-                return Err(Error::new("SENR0001", format!("the attribute or namespace {name} cannot be written alone; {advice}")));
+                return Err(Error::new(
+                    "SENR0001",
+                    format!("the attribute or namespace {name} cannot be written alone; {advice}"),
+                ));
             }
-            _ => return Err(Error::new("SENR0001", "a map or a function needs the json or the adaptive output method")),
+            _ => {
+                return Err(Error::new("SENR0001", "a map or a function needs the json or the adaptive output method"));
+            }
         }
     }
     Ok(())

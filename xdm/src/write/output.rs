@@ -75,15 +75,23 @@ impl Output {
     }
 
     /// The same as [`Output::set`], with the namespaces for element names. The prefix `""` gives the default one.
-    pub fn set_with<U: AsRef<str>>(&mut self, name: &str, value: &str, resolve: impl Fn(&str) -> Option<U>) -> Result<()> {
+    pub fn set_with<U: AsRef<str>>(
+        &mut self,
+        name: &str,
+        value: &str,
+        resolve: impl Fn(&str) -> Option<U>,
+    ) -> Result<()> {
         let token = lexical::trim(value);
-        let invalid = || Error::new("SEPM0016", format!("'{value}' is not a valid value for the output parameter {name}"));
+        let invalid =
+            || Error::new("SEPM0016", format!("'{value}' is not a valid value for the output parameter {name}"));
         let flag = || match token {
             "yes" | "true" | "1" => Ok(true),
             "no" | "false" | "0" => Ok(false),
             _ => Err(invalid()),
         };
-        let names = || lexical::tokens(value).map(|name| element_name(name, &resolve).ok_or_else(invalid)).collect::<Result<_>>();
+        let names = || {
+            lexical::tokens(value).map(|name| element_name(name, &resolve).ok_or_else(invalid)).collect::<Result<_>>()
+        };
         let text_if = |is_valid: bool| if is_valid { Ok(Some(token.to_owned())) } else { Err(invalid()) };
         match name {
             "allow-duplicate-names" => self.allow_duplicate_names = flag()?,
@@ -94,9 +102,12 @@ impl Output {
                 self.doctype_public = text_if(token.chars().all(is_allowed))?.filter(|id| !id.is_empty());
             }
             "doctype-system" => {
-                self.doctype_system = text_if(!(token.contains('"') && token.contains('\'')))?.filter(|id| !id.is_empty());
+                self.doctype_system =
+                    text_if(!(token.contains('"') && token.contains('\'')))?.filter(|id| !id.is_empty());
             }
-            "encoding" => self.encoding = text_if(!token.is_empty() && token.bytes().all(|byte| byte.is_ascii_graphic()))?,
+            "encoding" => {
+                self.encoding = text_if(!token.is_empty() && token.bytes().all(|byte| byte.is_ascii_graphic()))?
+            }
             "escape-uri-attributes" => self.escape_uri_attributes = Some(flag()?),
             "html-version" => self.html_version = text_if(token.parse::<crate::Decimal>().is_ok())?,
             "include-content-type" => self.include_content_type = Some(flag()?),

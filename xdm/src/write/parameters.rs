@@ -23,7 +23,10 @@ fn attributes<'t, const N: usize>(element: Cursor<'t>, names: [&str; N]) -> Resu
     let values = names.map(|name| element.attribute(Name::plain(name)));
     let own = element.attributes().filter(|attribute| ["", ns::OUTPUT].contains(&attribute.name().uri()));
     if own.count() != N || values.iter().any(Option::is_none) {
-        return Err(malformed(format_args!("<{}> must have exactly the attributes {names:?}", element.name().lexical())));
+        return Err(malformed(format_args!(
+            "<{}> must have exactly the attributes {names:?}",
+            element.name().lexical()
+        )));
     }
     Ok(values.map(|value| value.map_or("", Cursor::value)))
 }
@@ -44,7 +47,10 @@ impl Output {
     pub fn from_element(node: Cursor<'_>) -> Result<Output> {
         let root = if node.kind() == Kind::Document { elements(node)?.next().unwrap_or(node) } else { node };
         if root.kind() != Kind::Element || !root.name().matches(Name::new("", ns::OUTPUT, "serialization-parameters")) {
-            return Err(Error::new("XPTY0004", "serialization parameters are a map or an output:serialization-parameters element"));
+            return Err(Error::new(
+                "XPTY0004",
+                "serialization parameters are a map or an output:serialization-parameters element",
+            ));
         }
         attributes(root, [])?;
         let (mut output, mut seen) = (Output::default(), foldhash::HashSet::default());
@@ -74,7 +80,8 @@ impl Output {
                 return Err(malformed(format_args!("<{}> is not a character map", map.name().lexical())));
             }
             let [character, text] = attributes(map, ["character", "map-string"])?;
-            let c = one_character(character).ok_or_else(|| malformed(format_args!("'{character}' is not one character")))?;
+            let c = one_character(character)
+                .ok_or_else(|| malformed(format_args!("'{character}' is not one character")))?;
             if self.character_map.iter().any(|entry| entry.0 == c) {
                 return Err(Error::new("SEPM0018", format!("the character {c:?} is mapped twice")));
             }
@@ -88,13 +95,17 @@ impl Output {
         let mut output = Output { omit_declaration: Some(true), ..Output::default() };
         for (key, value) in map.iter() {
             let Some(name) = key.as_text() else { continue };
-            let mismatch = || Error::new("XPTY0004", format!("the output parameter {name} has a value of the wrong type"));
+            let mismatch =
+                || Error::new("XPTY0004", format!("the output parameter {name} has a value of the wrong type"));
             match (name, &value[..]) {
                 (_, []) => {}
                 ("use-character-maps", [Item::Map(map)]) => {
                     for (key, value) in map.iter() {
-                        let (Some(key), [Item::Atomic(text)]) = (key.as_text(), &value[..]) else { return Err(mismatch()) };
-                        let c = one_character(key).ok_or_else(|| Error::new("SEPM0016", format!("'{key}' is not one character")))?;
+                        let (Some(key), [Item::Atomic(text)]) = (key.as_text(), &value[..]) else {
+                            return Err(mismatch());
+                        };
+                        let c = one_character(key)
+                            .ok_or_else(|| Error::new("SEPM0016", format!("'{key}' is not one character")))?;
                         output.character_map.push((c, text.as_text().ok_or_else(mismatch)?.to_owned()));
                     }
                 }
