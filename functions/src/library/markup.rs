@@ -1,6 +1,6 @@
 //! Parsing and serializing XML.
 
-use xqview_xdm::{Node, Properties, Result, Sequence, Tree, parse_document, parse_fragment};
+use xqview_xdm::{Item, Node, Output, Properties, Result, Sequence, Tree, parse_document, parse_fragment, serialize};
 
 use crate::call::{Call, one};
 use crate::definition::{Definition, define};
@@ -8,6 +8,19 @@ use crate::definition::{Definition, define};
 pub(super) const FUNCTIONS: &[Definition] = &[
     define("fn:parse-xml(xs:string?) as document-node(element(*))?", |call| parse(call, parse_document)),
     define("fn:parse-xml-fragment(xs:string?) as document-node()?", |call| parse(call, parse_fragment)),
+    // An element is written with the namespaces that it inherits.
+    define("fn:serialize(item()*, [item()?]) as xs:string", |call| {
+        let output = match call.item(1) {
+            None => Output::default(),
+            Some(Item::Map(map)) => Output::from_map(call.snapshot, map)?,
+            Some(Item::Node(node)) => Output::from_element(call.snapshot.cursor(node))?,
+            Some(_) => return Err(call.error("XPTY0004", "the parameters must be a map or an element")),
+        };
+        let text = serialize(call.snapshot, call.items(0), &output)?;
+        call.reserve_text(text.len())?;
+        one(text)
+    })
+    .reading_beyond(),
 ];
 
 /// The root of a tree that a function made, with the static base URI as its own.
