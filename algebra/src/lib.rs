@@ -1,16 +1,19 @@
 //! Query plans: compiling, rewriting, printing and evaluating them.
 
+mod compile;
 mod eval;
 mod path;
 mod plan;
 mod primitive;
+mod print;
 mod prolog;
 
-pub use eval::{Binding, Budget, Environment, Frame, GroupChange, Keys, Machine, RowChange, RowKey, SortKeys, Table, Watch, all_matches, effective_boolean};
+pub use compile::{Import, MAX_DEPTH, Options, Resolver, compile, compile_parsed};
+pub use eval::{Resources, Binding, Budget, Environment, Frame, GroupChange, Keys, Machine, RowChange, RowKey, SortKeys, Table, Watch, all_matches, effective_boolean};
 pub use path::{Axis, NameTest, Path, Progress, Step};
 pub use plan::{Aggregate, Body, Domain, FunctionDef, GlobalDef, Matching, Op, OpId, OpKind, OrderSpec, Plan, SetOp, Slot};
-pub use primitive::{Control, Primitive};
-pub use prolog::Prolog;
+pub use primitive::{Control, ControlKind, Primitive};
+pub use prolog::{Declared, ModuleText, Prolog};
 
 /// Runs one level of a recursion over a plan or a tree, on more stack if little is left.
 #[inline]

@@ -38,6 +38,7 @@ impl<'a> Machine<'a> {
         Ok(Sequence::one(match aggregate {
             Aggregate::Exists => Atomic::Boolean(self.exists(input)?),
             Aggregate::Empty => Atomic::Boolean(!self.exists(input)?),
+            Aggregate::Count if matches!(input.kind, OpKind::Var(_)) => Atomic::Integer(self.eval(input)?.len() as i64),
             Aggregate::Count => {
                 let mut count = 0;
                 finished(self.run(input, &mut Sink::Count(&mut count)))?;

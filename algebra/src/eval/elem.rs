@@ -108,7 +108,8 @@ impl<'a> Machine<'a> {
         }
         let mut content = Content::default();
         build(&mut content)?;
-        self.emit(self.constructed(content), sink)
+        let element = self.constructed(content);
+        self.emit(element, sink)
     }
 
     fn element<P>(
@@ -132,8 +133,8 @@ impl<'a> Machine<'a> {
         self.check_size(content.builder.memory())
     }
 
-    fn constructed(&self, content: Content) -> Item {
-        Node::root_of(content.builder.finish()).into()
+    fn constructed(&mut self, content: Content) -> Item {
+        self.with_base_uri(content.builder.finish())
     }
 
     pub(super) fn attr(&mut self, op: &'a Op, name: Option<Name>, sink: &mut Sink<'_, 'a>) -> Run {

@@ -17,6 +17,8 @@ pub struct Environment {
     pub context: Option<Option<Item>>,
     /// The current time, in microseconds since 1970 in UTC.
     pub now: i64,
+    /// What queries may read besides the source.
+    pub resources: Option<std::sync::Arc<dyn super::Resources>>,
     /// The limits.
     pub budget: Budget,
 }
@@ -24,7 +26,7 @@ pub struct Environment {
 impl Default for Environment {
     fn default() -> Environment {
         let now = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_micros() as i64);
-        Environment { variables: Vec::new(), context: None, now, budget: Budget::default() }
+        Environment { variables: Vec::new(), context: None, now, resources: None, budget: Budget::default() }
     }
 }
 

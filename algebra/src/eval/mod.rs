@@ -1,6 +1,7 @@
 //! The evaluator. Each operator pushes its items into a [`Sink`], so loops store nothing and can stop early.
 
 mod aggregate;
+mod context;
 mod elem;
 mod environment;
 mod join;
@@ -15,8 +16,10 @@ mod watch;
 use std::sync::Arc;
 
 use smallvec::SmallVec;
-use xqview_xdm::{Atomic, DocumentId, Error, Item, Name, Result, Sequence, Snapshot};
+use xqview_functions::StaticContext;
+use xqview_xdm::{PendingUpdates, Properties, Atomic, DocumentId, Error, Item, Name, Result, Sequence, Snapshot};
 
+pub use context::Resources;
 pub use environment::{Budget, Environment};
 pub use order_by::SortKeys;
 pub use table::{GroupChange, Keys, RowChange, RowKey, Table};
@@ -86,6 +89,14 @@ pub struct Machine<'a> {
     pub snapshot: Snapshot<'a>,
     /// What the host supplies.
     pub environment: &'a Environment,
+    /// The updates that an updating query has asked for so far.
+    pub pending: PendingUpdates,
+    /// Set when the initializer of a prolog's variable fails.
+    pub(crate) global_failed: bool,
+    statics: &'a StaticContext,
+    constructed_properties: Option<Arc<Properties>>,
+    /// Constructed trees by their serials, numbered in the order in which `fn:generate-id` met them.
+    tree_numbers: std::collections::BTreeMap<u64, u64>,
     slots: Vec<Binding<'a>>,
     base: usize,
     globals: Vec<Global>,
@@ -109,6 +120,11 @@ impl<'a> Machine<'a> {
             snapshot,
             environment,
             slots: vec![Binding::Unbound; plan.main.slots.len()],
+            pending: PendingUpdates::default(),
+            global_failed: false,
+            statics: &plan.prolog.statics,
+            constructed_properties: None,
+            tree_numbers: std::collections::BTreeMap::new(),
             base: 0,
             globals: vec![Global::Unevaluated; plan.globals.len()],
             meter: environment::Meter::default(),
@@ -231,13 +247,14 @@ impl<'a> Machine<'a> {
             Global::Unevaluated => {
                 self.globals[index] = Global::Evaluating;
                 let value = self.invoke(&global.body, []);
+                self.global_failed = value.is_err();
                 self.globals[index] = value.clone().map_or(Global::Unevaluated, Global::Value);
                 value
             }
         }
     }
 
-    fn context_item(&self) -> Result<Item> {
+    pub(crate) fn context_item(&self) -> Result<Item> {
         let first = || self.snapshot.source.ids().next().map(|_| self.snapshot.source.root(DocumentId(0)).into());
         let item = self.environment.context.clone().unwrap_or_else(first);
         item.ok_or_else(|| Error::new("XPDY0002", "there is no context item; give the query a document"))

@@ -1,17 +1,35 @@
 //! Strict operations, and the operators that steer evaluation in ways of their own.
 
+mod control;
+mod function;
+mod node;
+mod update;
+mod value;
+mod window;
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
-use xqview_functions::Builtin;
-use xqview_xdm::{Arithmetic, AtomicType, Comparison, Result, Sequence, SequenceType};
+use xqview_functions::{Builtin, Collation, StaticContext};
+use xqview_xdm::{
+    Arithmetic, Array, AtomicType, Comparison, Error, InsertPlace, Item, Kind, Name, Result, Sequence, SequenceType,
+    Signature, arithmetic, negate, unary_plus,
+};
+
+pub(crate) use control::ERROR_VARIABLES;
+pub use control::{Control, ControlKind};
+pub(crate) use function::closure;
 
 use crate::eval::Machine;
-use crate::plan::{Op, Slot};
 
 /// An operation on the values of its arguments.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Primitive {
     /// A function of the library.
     Builtin(Builtin),
+    /// The same, where the function may read a static context other than the usual one of the main module.
+    Scoped(Builtin, Arc<StaticContext>),
     /// `[field...]` One tuple.
     Tuple,
     /// `[tuple]` A field of one tuple.
@@ -23,11 +41,26 @@ pub enum Primitive {
         /// Whether it is a general one.
         general: bool,
     },
+    /// `[left, right]` The same under a collation other than code points.
+    Collate {
+        /// The comparison.
+        comparison: Comparison,
+        /// Whether it is a general one.
+        general: bool,
+        /// The collation.
+        collation: Collation,
+    },
+    /// `[value]` The atomized items, with each text replaced by its key under a collation.
+    SortKey(Collation),
     /// `[left, right]` `is` (`Eq`), `<<` (`Lt`) or `>>` (`Gt`).
     NodeCompare(Comparison),
     /// `[left, right]` Arithmetic.
     Arithmetic(Arithmetic),
-    /// `[from, to]` A range. The evaluator streams it, with the bounds from [`Machine::range_bounds`].
+    /// `[value]` Unary `-`.
+    Negate,
+    /// `[value]` Unary `+`.
+    Plus,
+    /// `[from, to]` A range. The evaluator streams it.
     Range,
     /// `[value, position]` Whether a predicate's value, which may be numeric, holds at a position.
     Predicate,
@@ -38,6 +71,22 @@ pub enum Primitive {
         /// Whether the empty sequence passes.
         optional: bool,
     },
+    /// `[value]` `cast as xs:QName`.
+    CastName {
+        /// The namespaces in scope.
+        statics: Arc<StaticContext>,
+        /// Whether the empty sequence passes.
+        optional: bool,
+    },
+    /// `[value]` `cast as` a list type.
+    CastList {
+        /// The type of the list's items.
+        item: AtomicType,
+        /// Whether the empty sequence passes.
+        optional: bool,
+    },
+    /// `[value]` Whether one of the three casts would succeed.
+    Castable(Box<Primitive>),
     /// `[value]` `instance of`.
     InstanceOf(SequenceType),
     /// `[value]` The value itself if it has this type, else an error with this code: `treat as`, typed variables.
@@ -48,62 +97,221 @@ pub enum Primitive {
     Nodes,
     /// `[node]` A leading `/`: the document node above a node.
     Root,
+    /// `[]` Whether there is an initial context item.
+    HasContext,
+    /// `[]` The error for the focus of a function's body, which is absent.
+    NoFocus,
     /// `[content]` A text constructor.
     Text,
+    /// `[content]` A comment constructor.
+    Comment,
+    /// `[target, content]` A processing instruction constructor.
+    Instruction,
+    /// `[prefix, uri]` A namespace constructor.
+    Namespace,
+    /// `[content]` A document constructor.
+    Document,
+    /// `[value]` The valid `xs:QName` for a computed element or attribute.
+    NodeName(Kind, Arc<StaticContext>),
+    /// `[key, value, key, value...]` A map constructor.
+    Map,
+    /// `[member...]` A square array constructor.
+    SquareArray,
+    /// `[items]` A curly array constructor.
+    CurlyArray,
+    /// `[input, keys]` The operator `?`, or `[input]` for `?*`.
+    Get,
+    /// `[capture...]` One of [`Plan::functions`](crate::Plan::functions) as an item.
+    Closure {
+        /// Its place.
+        function: u32,
+        /// Its name, unless it is anonymous.
+        name: Option<Name>,
+        /// Its type.
+        signature: Arc<Signature>,
+    },
+    /// `[focus]` A function of the library as an item. The focus is empty where it is absent or not needed.
+    Reference(Builtin),
+    /// `[function, argument...]` A dynamic call.
+    Apply,
+    /// `[function, argument...]` A partial application. Each `true` is a placeholder, which has no argument.
+    Partial(Vec<bool>),
+    /// `[content, target]` `insert`.
+    Insert(InsertPlace),
+    /// `[targets]` `delete`.
+    Delete,
+    /// `[target, content]` `replace`.
+    Replace,
+    /// `[target, value]` `replace value of`.
+    ReplaceValue,
+    /// `[target, name]` `rename`.
+    Rename(Arc<StaticContext>),
+    /// `[node, uri]` `fn:put`.
+    Put,
 }
 
 impl Primitive {
+    /// The function of the library that it calls, in whatever static context.
+    pub fn library_function(&self) -> Option<Builtin> {
+        match self {
+            Primitive::Builtin(builtin) | Primitive::Scoped(builtin, _) => Some(*builtin),
+            _ => None,
+        }
+    }
+
+    fn calls_or_names(&self, property: fn(Builtin) -> bool) -> bool {
+        self.library_function().is_some_and(property) || matches!(self, Primitive::Reference(named) if property(*named))
+    }
+
     /// Whether the result can depend on source nodes outside the subtrees of the arguments.
     pub fn reads_beyond_arguments(&self) -> bool {
-        matches!(self, Primitive::Root) || matches!(self, Primitive::Builtin(builtin) if builtin.reads_beyond_arguments())
+        matches!(self, Primitive::Root) || self.calls_or_names(Builtin::reads_beyond_arguments)
     }
 
     /// Whether it can call function items.
     pub fn calls_functions(&self) -> bool {
-        matches!(self, Primitive::Builtin(builtin) if builtin.calls_functions())
+        matches!(self, Primitive::Apply) || self.calls_or_names(Builtin::calls_functions)
     }
 
     /// Whether it tells equal nodes apart, or compares their order.
     pub fn observes_identity(&self) -> bool {
-        matches!(self, Primitive::NodeCompare(_)) || matches!(self, Primitive::Builtin(builtin) if builtin.observes_identity())
+        matches!(self, Primitive::NodeCompare(_)) || self.calls_or_names(Builtin::observes_identity)
     }
 
     /// Whether it makes new nodes itself.
     pub fn constructs(&self) -> bool {
-        matches!(self, Primitive::Text)
+        use Primitive::{Comment, Document, Instruction, Namespace, Text};
+        matches!(self, Text | Comment | Instruction | Namespace | Document)
     }
 
     /// Whether it adds to the pending update list.
     pub fn updates(&self) -> bool {
-        false
+        use Primitive::{Delete, Insert, Put, Rename, Replace, ReplaceValue};
+        matches!(self, Insert(_) | Delete | Replace | ReplaceValue | Rename(_) | Put)
     }
 
     /// The place in [`Plan::functions`](crate::Plan::functions) of the function that it makes an item of.
     pub fn function(&self) -> Option<u32> {
-        None
+        if let Primitive::Closure { function, .. } = self { Some(*function) } else { None }
     }
-}
 
-/// `try`, a window clause or `copy`/`modify`. Rewrites move nothing into or out of one, and it is recomputed.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Control {
-    /// All slots that it binds. Rewrites renumber them, so nothing else here may hold a slot.
-    pub slots: Vec<Slot>,
+    /// Whether it takes this many arguments.
+    pub fn takes(&self, count: usize) -> bool {
+        use Primitive as P;
+        match self {
+            P::Builtin(builtin) | P::Scoped(builtin, _) => {
+                count == builtin.arity() + usize::from(builtin.focus().is_some())
+            }
+            P::Tuple | P::SquareArray | P::Closure { .. } => true,
+            P::HasContext | P::NoFocus => count == 0,
+            P::Map => count.is_multiple_of(2),
+            P::Get => count == 1 || count == 2,
+            P::Apply => count > 0,
+            P::Partial(placeholders) => count == 1 + placeholders.iter().filter(|&&open| !open).count(),
+            P::Castable(cast) => {
+                count == 1 && matches!(**cast, P::Cast { .. } | P::CastName { .. } | P::CastList { .. })
+            }
+            P::Compare { .. }
+            | P::Collate { .. }
+            | P::NodeCompare(_)
+            | P::Arithmetic(_)
+            | P::Range
+            | P::Predicate
+            | P::Instruction
+            | P::Namespace
+            | P::Insert(_)
+            | P::Replace
+            | P::ReplaceValue
+            | P::Rename(_)
+            | P::Put => count == 2,
+            P::Field(_)
+            | P::SortKey(_)
+            | P::Negate
+            | P::Plus
+            | P::Cast { .. }
+            | P::CastName { .. }
+            | P::CastList { .. }
+            | P::InstanceOf(_)
+            | P::Treat(..)
+            | P::Coerce(_)
+            | P::Nodes
+            | P::Root
+            | P::Text
+            | P::Comment
+            | P::Document
+            | P::NodeName(..)
+            | P::CurlyArray
+            | P::Reference(_)
+            | P::Delete => count == 1,
+        }
+    }
 }
 
 impl<'a> Machine<'a> {
     /// Applies a primitive to the values of its arguments.
     pub fn apply(&mut self, primitive: &'a Primitive, args: &[Sequence]) -> Result<Sequence> {
-        Err(xqview_xdm::Error::engine("plan", format!("{primitive:?} cannot take {} arguments", args.len())))
+        use Primitive as P;
+        match (primitive, args) {
+            (P::Builtin(builtin), _) => builtin.call(self, args),
+            (P::Scoped(builtin, statics), _) => self.in_scope(statics, |machine| builtin.call(machine, args)),
+            (P::Tuple, _) => Ok(Item::Tuple(args.into()).into()),
+            (&P::Field(index), [tuple]) => {
+                Ok(tuple.first().and_then(|tuple| tuple.fields().get(index as usize)).cloned().unwrap_or_default())
+            }
+            (&P::Compare { comparison, general }, [left, right]) => self.compare(left, comparison, general, right),
+            (&P::Collate { comparison, general, collation }, [left, right]) => {
+                self.collate(left, comparison, general, collation, right)
+            }
+            (&P::SortKey(collation), [value]) => {
+                Ok(self.atomized(value)?.iter().map(|value| collation.sort_key(value).into_owned()).collect())
+            }
+            (&P::NodeCompare(comparison), [left, right]) => self.compare_nodes(left, comparison, right),
+            (&P::Arithmetic(operator), [left, right]) => {
+                self.on_operands(left, right, |a, b| arithmetic(a, operator, b))
+            }
+            (P::Negate, [value]) => self.operand(value)?.iter().map(|value| negate(value)).collect(),
+            (P::Plus, [value]) => self.operand(value)?.iter().map(|value| unary_plus(value)).collect(),
+            (P::Range, [from, to]) => self.whole_range(from, to),
+            (P::Predicate, [value, position]) => value::holds_at(value, position).map(Sequence::one),
+            (P::Cast { .. } | P::CastName { .. } | P::CastList { .. }, [value]) => self.cast(primitive, value),
+            (P::Castable(cast), [value]) => {
+                let atomized = self.atomized(value)?.into_iter().collect();
+                Ok(Sequence::one(self.cast(cast, &atomized).is_ok()))
+            }
+            (P::InstanceOf(ty), [value]) => Ok(Sequence::one(ty.matches(value, self.snapshot))),
+            (P::Treat(ty, _), [value]) if ty.matches(value, self.snapshot) => Ok(value.clone()),
+            (P::Treat(ty, code), [value]) => Err(ty.mismatch(code, value, self.snapshot)),
+            (P::Coerce(ty), [value]) => ty.coerce(value, self.snapshot).map(Cow::into_owned),
+            (P::Nodes, [value]) if value.iter().all(|item| matches!(item, Item::Node(_))) => Ok(value.clone()),
+            (P::Nodes, _) => Err(Error::new("XPTY0019", "the left side of / must be nodes")),
+            (P::Root, [node]) => self.root(node),
+            (P::HasContext, _) => Ok(Sequence::one(self.context_item().is_ok())),
+            (P::NoFocus, _) => {
+                Err(Error::new("XPDY0002", "a function's body has no context item; pass it as an argument"))
+            }
+            (P::Text, [content]) => self.text_node(content),
+            (P::Comment, [content]) => self.comment_node(content),
+            (P::Instruction, [target, content]) => self.instruction_node(target, content),
+            (P::Namespace, [prefix, uri]) => self.namespace_node(prefix, uri),
+            (P::Document, [content]) => self.document_node(content),
+            (P::NodeName(kind, statics), [name]) => self.node_name(*kind, statics, name).map(Sequence::one),
+            (P::Map, _) => self.new_map(args),
+            (P::SquareArray, _) => Ok(Sequence::one(Array(args.to_vec()))),
+            (P::CurlyArray, [items]) => Ok(Sequence::one(Array(items.iter().cloned().map(Sequence::from).collect()))),
+            (P::Get, [input, keys @ ..]) => self.select(input, keys.first()),
+            (P::Closure { function, name, signature }, _) => {
+                Ok(function::closure(*function, *name, signature, args).into())
+            }
+            (P::Reference(builtin), [focus]) => Ok(builtin.to_item(focus.clone()).into()),
+            (P::Apply, [callee, args @ ..]) => xqview_functions::invoke(self, function::callee(callee)?, args),
+            (P::Partial(placeholders), [callee, fixed @ ..]) => self.partial(callee, placeholders, fixed),
+            _ => self.update(primitive, args).map(|()| Sequence::default()),
+        }
     }
+}
 
-    /// The first and the last integer of a range, unless an operand is empty.
-    pub(crate) fn range_bounds(&mut self, _from: &Sequence, _to: &Sequence) -> Result<Option<(i64, i64)>> {
-        Ok(None)
-    }
-
-    /// Evaluates a [`Control`] operator.
-    pub(crate) fn control(&mut self, control: &'a Control, _args: &'a [Op]) -> Result<Sequence> {
-        Err(xqview_xdm::Error::engine("plan", format!("{control:?} is unknown")))
-    }
+/// The error for an operator that no compiler of this version makes.
+#[cold]
+fn malformed() -> Error {
+    Error::engine("plan", "an operator has the wrong number of arguments; compile the query again")
 }

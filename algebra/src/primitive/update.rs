@@ -1,0 +1,61 @@
+//! The expressions of XQuery Update.
+
+use xqview_xdm::{Error, Item, Node, Result, Sequence};
+
+use super::{Primitive, malformed};
+use crate::eval::{Binding, Machine};
+use crate::plan::{Op, Slot};
+use crate::prolog::bound_uri;
+
+impl<'a> Machine<'a> {
+    pub(super) fn update(&mut self, primitive: &Primitive, args: &[Sequence]) -> Result<()> {
+        let (snapshot, pending) = (self.snapshot, &mut self.pending);
+        pending.preserve_namespaces(!self.plan.prolog.drops_namespaces);
+        match (primitive, args) {
+            (Primitive::Insert(place), [content, target]) => pending.insert(snapshot, *place, target, content),
+            (Primitive::Delete, [targets]) => pending.delete(targets),
+            (Primitive::Replace, [target, content]) => pending.replace(snapshot, target, content),
+            (Primitive::ReplaceValue, [target, value]) => pending.replace_value(snapshot, target, value),
+            (Primitive::Rename(statics), [target, name]) => {
+                pending.rename(snapshot, target, name, |prefix| bound_uri(&statics.namespaces, prefix))
+            }
+            (Primitive::Put, [node, uri]) => {
+                let ([Item::Node(node)], [Item::Atomic(uri)]) = (&node[..], &uri[..]) else { return Err(malformed()) };
+                let (uri, base) = (uri.to_text(), self.plan.prolog.statics.base_uri.as_deref());
+                // Any absolute base shows whether a relative URI is well-formed.
+                let resolved = xqview_functions::resolve_uri(&uri, base.unwrap_or("file:///"));
+                let resolved = resolved.ok_or_else(|| Error::new("FOUP0002", format!("'{uri}' is not a URI")))?;
+                pending.put(snapshot, node, if base.is_some() { &resolved } else { &uri })
+            }
+            _ => Err(malformed()),
+        }
+    }
+
+    pub(super) fn copy_modify(&mut self, slots: &[Slot], args: &'a [Op]) -> Result<Sequence> {
+        let [sources @ .., modify, result] = args else { return Err(malformed()) };
+        let mut copies = Vec::new();
+        for (&slot, source) in slots.iter().zip(sources) {
+            let [Item::Node(node)] = &self.eval(source)?[..] else {
+                return Err(Error::new("XUTY0013", "a copy clause must give exactly one node").at(source.span));
+            };
+            let (cursor, mut builder) = (self.snapshot.cursor(node), xqview_xdm::Builder::default());
+            self.charge(builder.copy_with(cursor, !self.plan.prolog.drops_namespaces))?;
+            let copy = Node::root_of(builder.finish());
+            self.bind(slot, Binding::Value(Sequence::one(copy.clone())));
+            copies.push(copy);
+        }
+        let (outcome, updates) = self.apart(modify);
+        outcome?;
+        for (&slot, copy) in slots.iter().zip(updates.apply_to_copies(self.snapshot, &copies)?) {
+            self.bind(slot, Binding::Value(Sequence::one(copy)));
+        }
+        self.eval(result)
+    }
+
+    /// Evaluates an operator, and keeps its updates apart from those that are pending already.
+    pub(super) fn apart(&mut self, op: &'a Op) -> (Result<Sequence>, xqview_xdm::PendingUpdates) {
+        let outer = std::mem::take(&mut self.pending);
+        let outcome = self.eval(op);
+        (outcome, std::mem::replace(&mut self.pending, outer))
+    }
+}
