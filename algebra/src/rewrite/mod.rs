@@ -1,0 +1,219 @@
+//! Rewrites, which make a plan maintainable and fast.
+//!
+//! A rewritten plan gives the same result wherever the original gives one. It may spare an error in a value that the
+//! result does not need, as XQuery allows.
+
+mod calls;
+mod constructed;
+mod hint;
+mod hoist;
+mod inline;
+mod join;
+mod loops;
+mod paths;
+mod slice;
+
+use xqview_functions::Builtin;
+use xqview_xdm::{Atomic, Name, Span, ns};
+
+use crate::analysis::{Effects, Kinds, Shape, Shapes};
+use crate::plan::{Body, Op, OpKind, Plan, Slot};
+use crate::primitive::Primitive;
+
+/// Rules stop firing after this much work on one body, so that a huge query still compiles promptly.
+const FUEL: usize = 2_000_000;
+
+impl Plan {
+    /// Applies all rewrites.
+    pub fn rewrite(&mut self) {
+        inline::inline(self);
+        let (effects, has_collation) = (Effects::of(self), self.prolog.has_collation());
+        for body in self.bodies_mut() {
+            let Body { op, slots } = body;
+            let mut rewriter = Rewriter { shapes: Shapes::new(&effects), slots, fuel: FUEL, sees: constructed::Sees::Everything, has_collation };
+            rewriter.simplify(op);
+            rewriter.sees = constructed::Sees::in_plan(op);
+            rewriter.simplify(op);
+            rewriter.decorrelate(op);
+            rewriter.simplify(op);
+            rewriter.hoist(op);
+            op.walk_mut(&mut hint::attach);
+            op.walk_mut(&mut branch_on_logic);
+        }
+    }
+
+    /// Applies only the rewrite that pays within a single run, as an update statement has.
+    pub fn tune_statement(&mut self) {
+        self.bodies_mut().for_each(|body| body.op.walk_mut(&mut hint::attach));
+    }
+}
+
+struct Rewriter<'r> {
+    shapes: Shapes<'r>,
+    slots: &'r mut Vec<Name>,
+    fuel: usize,
+    sees: constructed::Sees,
+    /// Whether strings compare by something other than code points, so that keys cannot stand for them.
+    has_collation: bool,
+}
+
+/// A rule either changes the operator in place and says so, or leaves it as it is.
+type Fired = Option<()>;
+
+impl Rewriter<'_> {
+    fn shape(&mut self, op: &Op) -> Shape {
+        self.fuel = self.fuel.saturating_sub(op.walk().count());
+        self.shapes.of(op)
+    }
+
+    fn fresh(&mut self, name: Name) -> Slot {
+        self.slots.push(name);
+        Slot(self.slots.len() as u32 - 1)
+    }
+
+    /// Applies the local rules from the leaves up, until none fires.
+    fn simplify(&mut self, op: &mut Op) {
+        while self.fuel > 0 {
+            for index in 0..op.args.len() {
+                crate::deeper(|| self.simplify(&mut op.args[index]));
+                if index == 0 && op.binders().next().is_some() && self.fuel > 0 {
+                    let first = self.shape(&op.args[0]);
+                    self.shapes.bind(op, &first);
+                }
+            }
+            self.fuel = self.fuel.saturating_sub(1);
+            if self.fuel == 0 || self.fire(op).is_none() {
+                return;
+            }
+        }
+    }
+
+    fn fire(&mut self, op: &mut Op) -> Fired {
+        match op.kind {
+            OpKind::Call(_) => self.call(op),
+            OpKind::Aggregate(_) => self.aggregate(op),
+            OpKind::Let { .. } => self.binding(op),
+            OpKind::Map { .. } => self.positions(op).or_else(|| self.map(op)),
+            OpKind::If | OpKind::Select => self.condition(op),
+            OpKind::And | OpKind::Or => op.args.iter_mut().find_map(|operand| self.test(operand)),
+            OpKind::TreeJoin(_) => self.navigate_constructed(op).or_else(|| self.tree_join(op)),
+            OpKind::DocOrder => self.doc_order(op),
+            OpKind::Slice(_) | OpKind::Last => self.slice(op),
+            OpKind::Elem { .. } => self.document_content(op),
+            _ => None,
+        }
+    }
+
+    /// `Map(v)[input, body(v)]`.
+    fn each(&mut self, input: Op, body: impl FnOnce(Op) -> Op) -> Op {
+        let (slot, span) = (self.fresh(Name::plain("item")), input.span);
+        Op::new(OpKind::Map { slot, position: None }, vec![input, body(Op::var(slot, span))], span)
+    }
+
+    /// A copy of `op` that binds slots of its own.
+    fn duplicate(&mut self, op: &Op) -> Op {
+        let mut copy = op.clone();
+        let renamed: foldhash::HashMap<Slot, Slot> =
+            op.walk().flat_map(Op::binders).map(|slot| (slot, self.fresh(self.slots[slot.0 as usize]))).collect();
+        copy.rename_slots(&|slot| renamed.get(&slot).copied().unwrap_or(slot));
+        self.fuel = self.fuel.saturating_sub(100 * op.walk().count());
+        copy
+    }
+
+    /// Makes a condition on nodes say that it asks only whether there are any.
+    fn test(&mut self, condition: &mut Op) -> Fired {
+        if matches!(condition.builtin(), Some(("boolean", _))) {
+            return condition.become_arg(0);
+        }
+        let shape = self.shape(condition);
+        (shape.is(Kinds::NODE) && shape.may_be(Kinds::NODE)).then(|| condition.wrap(OpKind::Aggregate(crate::Aggregate::Exists)))
+    }
+}
+
+/// Turns `and` and `or` into conditionals, so that one rule maintains all three.
+fn branch_on_logic(op: &mut Op) {
+    if matches!(op.kind, OpKind::And | OpKind::Or) {
+        let (decisive, span) = (matches!(op.kind, OpKind::Or), op.span);
+        let constant = |truth| Op::new(OpKind::Const(Atomic::Boolean(truth)), Vec::new(), span);
+        let Some(first) = (!op.args.is_empty()).then(|| op.args.remove(0)) else { return *op = constant(!decisive) };
+        let (rest, decided) = (op.take(), constant(decisive));
+        *op = Op::new(OpKind::If, if decisive { vec![first, decided, rest] } else { vec![first, rest, decided] }, span);
+    }
+}
+
+impl Op {
+    fn var(slot: Slot, span: Span) -> Op {
+        Op::new(OpKind::Var(slot), Vec::new(), span)
+    }
+
+    fn call(primitive: Primitive, args: Vec<Op>) -> Op {
+        let span = args.first().map(|arg| arg.span).unwrap_or_default();
+        Op::new(OpKind::Call(primitive), args, span)
+    }
+
+    /// A call of a function in the `fn` namespace.
+    fn function(name: &str, args: Vec<Op>) -> Op {
+        let builtin = Builtin::find(Name::new("fn", ns::FN, name), args.len()).expect("rewrites call only standard functions");
+        Op::call(Primitive::Builtin(builtin), args)
+    }
+
+    fn take(&mut self) -> Op {
+        std::mem::replace(self, Op::new(OpKind::Empty, Vec::new(), self.span))
+    }
+
+    fn set(&mut self, op: Op) -> Fired {
+        *self = op;
+        Some(())
+    }
+
+    fn become_arg(&mut self, index: usize) -> Fired {
+        let arg = self.args[index].take();
+        self.set(arg)
+    }
+
+    fn wrap(&mut self, kind: OpKind) {
+        *self = Op::new(kind, vec![self.take()], self.span);
+    }
+
+    /// `Outer[Inner[a, b], c...]` becomes `Inner[a, Outer[b, c...]]`.
+    fn sink_into_first(&mut self) -> Fired {
+        let mut inner = self.args[0].take();
+        self.args[0] = inner.args[1].take();
+        inner.args[1] = self.take();
+        *self = inner;
+        Some(())
+    }
+
+    fn uses(&self, slot: Slot) -> bool {
+        self.walk().any(|op| op.reads() == Some(slot))
+    }
+
+    fn is_var(&self, slot: Slot) -> bool {
+        matches!(self.kind, OpKind::Var(own) if own == slot)
+    }
+
+    fn free_slots(&self) -> Vec<Slot> {
+        let bound: foldhash::HashSet<Slot> = self.walk().flat_map(Op::binders).collect();
+        self.walk().filter_map(Op::reads).filter(|slot| !bound.contains(slot)).collect()
+    }
+
+    fn rename_slots(&mut self, rename: &impl Fn(Slot) -> Slot) {
+        self.walk_mut(&mut |op| match &mut op.kind {
+            OpKind::Var(slot) | OpKind::Lookup(slot) | OpKind::Groups(slot) | OpKind::Let { slot, .. } | OpKind::Index { slot, .. } => {
+                *slot = rename(*slot);
+            }
+            OpKind::Map { slot, position } => (*slot, *position) = (rename(*slot), position.map(rename)),
+            OpKind::Control(control) => control.slots.iter_mut().for_each(|slot| *slot = rename(*slot)),
+            _ => {}
+        });
+    }
+
+    /// Puts `value()` in the place of each read of a variable.
+    fn substitute(&mut self, slot: Slot, value: &mut impl FnMut() -> Op) {
+        if self.is_var(slot) {
+            *self = value();
+        } else {
+            self.args.iter_mut().for_each(|arg| crate::deeper(|| arg.substitute(slot, value)));
+        }
+    }
+}
