@@ -1,5 +1,7 @@
 //! Query plans: compiling, rewriting, printing and evaluating them.
 
+mod analysis;
+mod rewrite;
 mod compile;
 mod eval;
 mod path;
@@ -8,6 +10,7 @@ mod primitive;
 mod print;
 mod prolog;
 
+pub use analysis::{Depth, Facts, Footprint, Jump, Pattern, Program};
 pub use compile::{Import, MAX_DEPTH, Options, Resolver, compile, compile_parsed};
 pub use eval::{Resources, Binding, Budget, Environment, Frame, GroupChange, Keys, Machine, RowChange, RowKey, SortKeys, Table, Watch, all_matches, effective_boolean};
 pub use path::{Axis, NameTest, Path, Progress, Step};

@@ -27,6 +27,11 @@ impl Handle {
     pub const MIN: Handle = Handle(0);
     /// Sorts after every handle.
     pub const MAX: Handle = Handle(u32::MAX);
+
+    /// The handle as a number.
+    pub fn number(self) -> u32 {
+        self.0
+    }
 }
 
 const FANOUT: usize = 32;
@@ -104,6 +109,22 @@ impl<T, M: Measure> Counted<T, M> {
             (id, at) = (at, block.parent);
         }
         (count as usize, measure)
+    }
+
+    /// The measure of the entries from `position` on.
+    pub fn since(&self, position: usize) -> M {
+        let Some(handle) = self.at(position) else { return M::default() };
+        let (mut id, mut at, mut measure) = (handle.0, self.entries[handle.0 as usize].leaf, self.measure(handle));
+        while let Some(block) = self.blocks.get(at as usize) {
+            measure = measure.then(sum(&block.slots[block.index_of(id) + 1..]).1);
+            (id, at) = (at, block.parent);
+        }
+        measure
+    }
+
+    /// The measure of the entries before `position`.
+    pub fn until(&self, position: usize) -> M {
+        self.at(position).map_or_else(|| self.total(), |handle| self.before(handle).1)
     }
 
     /// The position of an entry.

@@ -14,6 +14,7 @@ pub struct DocumentId(pub u32);
 #[derive(Debug, Default)]
 pub struct Source {
     documents: Vec<(String, Tree)>,
+    aliases: Vec<(String, DocumentId)>,
 }
 
 impl Source {
@@ -28,7 +29,13 @@ impl Source {
 
     /// The document with this name.
     pub fn find(&self, name: &str) -> Option<DocumentId> {
-        self.ids().find(|&id| self.name(id) == name)
+        let aliased = || self.aliases.iter().find(|alias| alias.0 == name).map(|alias| alias.1);
+        self.ids().find(|&id| self.name(id) == name).or_else(aliased)
+    }
+
+    /// Lets [`Source::find`] know a document by a second name.
+    pub fn alias(&mut self, name: &str, id: DocumentId) {
+        self.aliases.push((name.to_owned(), id));
     }
 
     /// All documents, in the order of their addition.

@@ -62,6 +62,7 @@ pub struct Program {
     plan: Plan,
     facts: Vec<Facts>,
     jumps: Vec<Jump>,
+    footprint: Footprint,
 }
 
 impl Program {
@@ -94,7 +95,9 @@ impl Program {
         plan.globals.iter().for_each(|global| drop(analysis.visit(&global.body.op, whole.clone())));
         analysis.visit(&plan.main.op, whole);
         let Analysis { facts, jumps, .. } = analysis;
-        Program { plan, facts, jumps }
+        let mut footprint = facts[plan.main.op.id.0 as usize].roots.clone();
+        jumps.iter().for_each(|jump| footprint.add(&jump.passed.anywhere()));
+        Program { plan, facts, jumps, footprint }
     }
 
     /// The plan.
@@ -114,12 +117,8 @@ impl Program {
     }
 
     /// All that the plan reads, from the roots of the source's documents.
-    pub fn footprint(&self) -> Footprint {
-        let mut footprint = self.facts(&self.plan.main.op).roots.clone();
-        for jump in &self.jumps {
-            footprint.add(&jump.passed.anywhere());
-        }
-        footprint
+    pub fn footprint(&self) -> &Footprint {
+        &self.footprint
     }
 }
 
@@ -186,7 +185,11 @@ impl Analysis<'_> {
             (OpKind::Aggregate(Aggregate::Count | Aggregate::Exists | Aggregate::Empty), _) => nothing(),
             (OpKind::Aggregate(_) | OpKind::Elem { .. } | OpKind::Attr(_), _) => whole(),
             (OpKind::TreeJoin(path), _) => {
-                let read = if path.is_downward() { result.behind(&path.steps) } else { nothing() };
+                let read = match path.steps[0] {
+                    _ if path.is_downward() => result.behind(&path.steps),
+                    step if step.axis == Axis::AncestorOrSelf => result.behind(&[Step { axis: Axis::Itself, ..step }]),
+                    _ => nothing(),
+                };
                 read.with_identity(result.identity || !self.facts[op.args[0].id.0 as usize].is_single)
             }
             (OpKind::DocOrder | OpKind::Set(_), _) => result.clone().with_identity(true),
@@ -234,6 +237,8 @@ fn jump(op: OpId, step: Step, result: &Footprint) -> Jump {
     let anchor = match step.axis {
         Axis::FollowingSibling | Axis::PrecedingSibling => along(Axis::Child),
         Axis::Following | Axis::Preceding => along(Axis::Descendant),
+        // A node's ancestors stay, so only a test of their names can come out differently.
+        _ if step.name == NameTest::Any => return Jump { op, step, anchor: result.clone(), passed: result.clone() },
         _ => along(Axis::Itself),
     };
     Jump { op, step, anchor, passed: along(Axis::Itself) }

@@ -10,7 +10,7 @@ use super::{Machine, Run, Sink, Watch};
 use crate::path::{Axis, NameTest, Path, Progress, Step};
 use crate::plan::{Op, OpKind};
 
-/// A scan of more siblings than this watches their parent in place of each of them.
+/// A scan that finds more siblings than this watches their parent in place of each of them.
 const WATCHED_SIBLINGS: usize = 16;
 
 /// Walks the descendants and attributes of `top` that `steps` may still lead to, in document order, and tells `visit`
@@ -94,6 +94,15 @@ impl<'a> Machine<'a> {
         found.into_iter().try_for_each(|node| self.emit(node.into(), sink))
     }
 
+    /// The value of a `TreeJoin` whose input is already known to be at most one node.
+    pub fn navigate_from(&mut self, op: &'a Op, context: &[Item]) -> Result<xqview_xdm::Sequence> {
+        let mut found = SmallVec::new();
+        if let (OpKind::TreeJoin(path), [Item::Node(context)]) = (&op.kind, context) {
+            super::finished(self.navigate(op, path, context, &mut Sink::Collect(&mut found)))?;
+        }
+        Ok(found.into_iter().collect())
+    }
+
     /// Whether the compiler made up this variable of the main body, as it does for the context item.
     fn is_focus(&self, slot: crate::Slot) -> bool {
         self.base == 0 && self.plan.main.slots.get(slot.0 as usize) == Some(&xqview_xdm::Name::NONE)
@@ -113,7 +122,9 @@ impl<'a> Machine<'a> {
 
     /// The results that the attribute index points to, if the hint's value is one string.
     fn hinted(&mut self, op: &'a Op, steps: &[Step], hint: (u32, xqview_xdm::Name), start: Cursor<'_>) -> Option<SmallVec<[NodeId; 4]>> {
-        let value = self.eval(op.args.get(1)?).ok()?;
+        // Deep in a tree, a scan of the subtree is likely shorter than the list of all such attributes.
+        let value = op.args.get(1).filter(|_| start.ancestors().nth(1).is_none())?;
+        let value = self.eval(value).ok()?;
         let [Item::Atomic(value)] = &value[..] else { return None };
         let attributes = start.tree().find_attributes(hint.1, value.as_text()?, start.side(), usize::MAX)?;
         self.charge(attributes.len()).ok()?;
@@ -200,14 +211,16 @@ impl<'a> Machine<'a> {
         // Each sibling is fetched only when it is asked for, so that a scan that stops early watches little.
         let mut node = start;
         let nodes = std::iter::from_fn(|| {
-            (node, passed) = (next(node)?, passed + 1);
+            node = next(node)?;
+            passed += usize::from(step.accepts(node));
             Some(node)
         });
         let run = self.emit_axis(nodes, step, nearest_first, context, sink);
         if passed > WATCHED_SIBLINGS {
             self.watch_node(&context.with_id(parent.id()), |node| Watch::Anchor(op.id, node));
         } else if self.watches.is_some() {
-            for node in successors(Some(start), |&node| next(node)).take(passed + 1) {
+            let matches = successors(next(start), |&node| next(node)).filter(|&node| step.accepts(node));
+            for node in matches.take(passed).chain([start]) {
                 self.watch_node(&context.with_id(node.id()), |node| Watch::Sibling(op.id, node));
             }
         }

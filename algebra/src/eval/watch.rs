@@ -17,7 +17,7 @@ pub enum Watch {
     Rows(OpId),
     /// What a `TreeJoin` found at or below this node.
     Anchor(OpId, SourceNode),
-    /// One sibling that a `TreeJoin` passed, and the gap after it.
+    /// A sibling that a `TreeJoin` found or started from, and the way on to the next one that it would find.
     Sibling(OpId, SourceNode),
 }
 

@@ -28,11 +28,14 @@ impl Plan {
     pub fn rewrite(&mut self) {
         inline::inline(self);
         let (effects, has_collation) = (Effects::of(self), self.prolog.has_collation());
-        for body in self.bodies_mut() {
+        for (index, body) in self.bodies_mut().enumerate() {
             let Body { op, slots } = body;
             let mut rewriter = Rewriter { shapes: Shapes::new(&effects), slots, fuel: FUEL, sees: constructed::Sees::Everything, has_collation };
             rewriter.simplify(op);
-            rewriter.sees = constructed::Sees::in_plan(op);
+            // Only the main body is sure that no caller looks further.
+            if index == 0 {
+                rewriter.sees = constructed::Sees::in_plan(op);
+            }
             rewriter.simplify(op);
             rewriter.decorrelate(op);
             rewriter.simplify(op);

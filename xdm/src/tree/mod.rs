@@ -35,6 +35,11 @@ pub struct NodeId(u32);
 impl NodeId {
     /// The root of every tree.
     pub const ROOT: NodeId = NodeId(0);
+
+    /// The id as a number.
+    pub fn number(self) -> u32 {
+        self.0
+    }
 }
 
 /// The kinds of node.

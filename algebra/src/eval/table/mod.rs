@@ -141,6 +141,14 @@ impl Table {
         self.row(row, side)?.fields().first()?.first()
     }
 
+    /// Whether a probe finds a row on one side.
+    pub fn finds(&self, probe: &[RowKey], row: Handle, side: Side) -> bool {
+        match self.change(row) {
+            Some(change) => self.matching.accepts(if side == Side::Old { &change.old_keys } else { &change.new_keys }, probe),
+            None => self.matching.keys(keys_of(&self.rows[row]), false, &mut self.class.clone()).is_some_and(|keys| self.matching.accepts(&keys, probe)),
+        }
+    }
+
     /// All rows of one side, in order.
     pub fn all(&self, side: Side) -> impl Iterator<Item = &Item> {
         self.rows.handles_from(0).filter_map(move |row| self.row(row, side))

@@ -1,0 +1,42 @@
+//! `Index` keeps its table: the rows by key, for joins, groups and distinct values.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use xqview_algebra::{Binding, Matching, Op, Slot, Table};
+use xqview_xdm::{Result, Sequence};
+
+use crate::{Instrumentor, Need, Note, refusal};
+
+/// The note of an `Index`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct IndexNote {
+    /// The note of the rows.
+    pub rows: Note,
+    /// The table. The evaluator shares it while it works in the table's scope.
+    pub table: Arc<Table>,
+    /// The note of that scope.
+    pub rest: Note,
+}
+
+impl<'a> Instrumentor<'a> {
+    pub(crate) fn index(&mut self, op: &'a Op, slot: Slot, matching: Matching, need: Need) -> Result<(Sequence, Note)> {
+        let (items, rows) = self.instrument(&op.args[0], Need::Items)?;
+        Instrumentor::storable(&items)?;
+        let table = Arc::new(Table::new(items, matching, Some(op.id)));
+        if !table.is_keyed() {
+            return Err(refusal("the keys are of types that do not compare as keys"));
+        }
+        self.machine.bind(slot, Binding::Table(table.clone()));
+        let mark = self.log.len();
+        let noted = self.instrument(&op.args[1], need);
+        self.leave_index(op, slot, mark);
+        noted.map(|(value, rest)| (value, Note::Index(Box::new(IndexNote { rows, table, rest }))))
+    }
+
+    /// Ends a table's scope. Watches on it, logged since `mark`, mean nothing to the loops around it.
+    pub fn leave_index(&mut self, op: &Op, slot: Slot, mark: usize) {
+        self.machine.bind(slot, Binding::Unbound);
+        self.log.extract_if(mark.., |entry| entry.0.op() == op.id).for_each(drop);
+    }
+}

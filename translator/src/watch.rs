@@ -1,0 +1,122 @@
+//! Which watches an update matches.
+
+use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
+
+use xqview_algebra::{Axis, Jump, Matching, Op, Program, RowKey, Table, Watch, deeper};
+use xqview_xdm::{Change, Comparison, Cursor, DocumentId, Handle, Key, Side, Source, SourceNode};
+
+use crate::translator::Translator;
+
+/// A set of watches.
+#[derive(Debug, Default)]
+pub(crate) struct Fired {
+    /// Sorted, and apart from each other.
+    ranges: Vec<RangeInclusive<Watch>>,
+}
+
+impl Fired {
+    fn new(mut ranges: Vec<RangeInclusive<Watch>>) -> Option<Fired> {
+        ranges.sort_unstable_by(|a, b| a.start().cmp(b.start()));
+        ranges.dedup_by(|next, last| {
+            let overlaps = next.start() <= last.end();
+            if overlaps && next.end() > last.end() {
+                *last = last.start().clone()..=next.end().clone();
+            }
+            overlaps
+        });
+        (!ranges.is_empty()).then_some(Fired { ranges })
+    }
+
+    fn contains(&self, watch: &Watch) -> bool {
+        self.ranges.get(self.ranges.partition_point(|range| range.end() < watch)).is_some_and(|range| range.contains(watch))
+    }
+
+    /// The watches on a table that its changes match.
+    pub(crate) fn by_rows(index: &Op, table: &Table) -> Option<Fired> {
+        let (mut ranges, owner) = (Vec::new(), index.id);
+        let only = |watch: Watch| watch.clone()..=watch;
+        for change in table.changes().iter().filter(|change| change.payload_changed || change.old_keys != change.new_keys) {
+            let keys = change.old_keys.iter().chain(&change.new_keys);
+            let Some(comparison) = table.matching().ordering() else {
+                ranges.extend(keys.map(|key| only(Watch::Key(owner, key.stable_hash()))));
+                continue;
+            };
+            let (Some(mut low), Some(mut high)) = (keys.clone().min().cloned(), keys.max().cloned()) else { continue };
+            // If only the key changed, readers that find the row on both sides see no difference.
+            if change.payload_changed || change.old_keys.len() != change.new_keys.len() {
+                match comparison {
+                    Comparison::Lt | Comparison::Le => high = RowKey::Many(Box::new([])),
+                    _ => low = RowKey::One(Key::number(f64::NAN)),
+                }
+            }
+            ranges.push(Watch::Bound(owner, low)..=Watch::Bound(owner, high));
+        }
+        let is_grouped = table.matching() == Matching::Group;
+        if if is_grouped { !table.group_changes().is_empty() } else { !table.changes().is_empty() } {
+            ranges.push(only(Watch::Rows(owner)));
+        }
+        Fired::new(ranges)
+    }
+
+    /// The watches on nodes that the source's changes match.
+    pub(crate) fn by_jumps(program: &Program, source: &Source) -> Option<Fired> {
+        let mut watches = Vec::new();
+        for document in source.changed().filter(|_| !program.jumps().is_empty()) {
+            visit(program.jumps(), document, source.tree(document).root(), &mut watches);
+        }
+        Fired::new(watches.into_iter().map(|watch| watch.clone()..=watch).collect())
+    }
+}
+
+/// Finds the watches on a node that both sides have, on its children, and below them.
+fn visit(jumps: &[Jump], document: DocumentId, node: Cursor<'_>, watches: &mut Vec<Watch>) {
+    let named = |node: Cursor<'_>| SourceNode { document, id: node.id() };
+    for jump in jumps {
+        if jump.anchor.is_hit_at(node) {
+            watches.push(Watch::Anchor(jump.op, named(node)));
+        }
+        let back = match jump.step.axis {
+            Axis::FollowingSibling => Cursor::previous_sibling,
+            Axis::PrecedingSibling => Cursor::next_sibling,
+            _ => continue,
+        };
+        for child in node.changed_members().filter(|member| !member.kind().is_in_tag()) {
+            let was = child.change() != Change::Inserted && jump.step.accepts(child.on(Side::Old));
+            let is = child.change() != Change::Deleted && jump.step.accepts(child);
+            if was && (!is || jump.passed.is_hit_at(child)) {
+                watches.push(Watch::Sibling(jump.op, named(child)));
+            }
+            // A scan that now finds this child started, or found its last match, somewhere on the way back.
+            let mut passed = back(child.on(Side::Old)).filter(|_| is && !was);
+            while let Some(sibling) = passed {
+                watches.push(Watch::Sibling(jump.op, named(sibling)));
+                passed = back(sibling).filter(|_| !jump.step.accepts(sibling));
+            }
+        }
+    }
+    let kept = node.changed_members().filter(|member| matches!(member.change(), Change::Edited | Change::Below));
+    kept.for_each(|member| deeper(|| visit(jumps, document, member, watches)));
+}
+
+impl Translator<'_> {
+    pub(crate) fn is_fired(&self, watch: &Watch) -> bool {
+        self.fired.iter().any(|fired| fired.contains(watch))
+    }
+
+    /// The iterations that hold a fired watch, perhaps several times.
+    pub(crate) fn woken(&self, watchers: &BTreeMap<(Watch, Handle), u32>) -> Vec<Handle> {
+        let mut woken = Vec::new();
+        for fired in &self.fired {
+            if watchers.len() <= fired.ranges.len() {
+                woken.extend(watchers.keys().filter(|key| fired.contains(&key.0)).map(|key| key.1));
+                continue;
+            }
+            for range in &fired.ranges {
+                let from = watchers.range((range.start().clone(), Handle::MIN)..);
+                woken.extend(from.take_while(|(key, _)| key.0 <= *range.end()).map(|(key, _)| key.1));
+            }
+        }
+        woken
+    }
+}
