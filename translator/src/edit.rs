@@ -80,6 +80,8 @@ pub(crate) fn shift(edits: &mut [Edit], offset: usize) {
 /// The error for an edit that its consumer did not ask for, or that does not fit what the consumer has kept.
 #[cold]
 pub(crate) fn misfit() -> xqview_xdm::Error {
+    // Falling back keeps the view exact, but tests must hear of it.
+    debug_assert!(std::thread::panicking(), "an edit does not fit the annotation");
     refusal("an edit does not fit the annotation")
 }
 

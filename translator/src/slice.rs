@@ -24,7 +24,8 @@ impl Input<'_> {
     }
 
     fn insert(&mut self, at: usize, item: Item, origin: Option<(Handle, Item)>) {
-        let position = self.at(at).map_or(self.items.len(), |next| self.items.position(next));
+        let next = self.items.seek(|sides| sides.new as usize > at);
+        let position = next.map_or(self.items.len(), |next| self.items.position(next));
         self.edited.insert(self.items.insert(position, item, Sides { old: 0, new: 1 }), origin);
     }
 

@@ -27,6 +27,8 @@ pub struct Facts {
     pub is_single: bool,
     /// Whether it yields only elements.
     pub is_elements: bool,
+    /// Whether its value is the same whatever the source holds.
+    pub is_stable: bool,
 }
 
 impl Facts {
@@ -140,14 +142,14 @@ impl Analysis<'_> {
             }
         }
         let (shape, facts) = (shapes.combine(op, &args), &mut self.facts[op.id.0 as usize]);
-        (facts.is_single, facts.is_elements) = (shape.at_most_one, shape.is(Kinds::ELEMENT));
+        (facts.is_single, facts.is_elements, facts.is_stable) = (shape.at_most_one, shape.is(Kinds::ELEMENT), shape.stable);
         shape
     }
 
     /// Works out the facts of `op`, given what is read of its result.
     fn visit(&mut self, op: &Op, result: Footprint) -> &Facts {
-        let known = &self.facts[op.id.0 as usize];
-        let mut facts = Facts { is_single: known.is_single, is_elements: known.is_elements, ..Facts::default() };
+        let known = std::mem::take(&mut self.facts[op.id.0 as usize]);
+        let mut facts = Facts { variables: Vec::new(), roots: Footprint::default(), ..known };
         // A binder's scope comes first, as it tells what is read of the bound value.
         for (index, arg) in op.args.iter().enumerate().rev() {
             let read = self.read_of_argument(op, index, &result, &facts);

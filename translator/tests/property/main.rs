@@ -1,0 +1,200 @@
+//! After every update, a maintained view equals a plain evaluation of its unrewritten plan.
+//!
+//! `XQVIEW_SEEDS=FROM..TO` runs other cases than the usual ones.
+
+mod documents;
+mod queries;
+
+use std::ops::Range;
+
+use documents::Alphabet;
+use fastrand::Rng;
+use xqview_algebra::{Environment, Machine, Options, Plan, Program, compile};
+use xqview_instrumentor::{Annotation, Level, materialize_with_grain, stored_form};
+use xqview_translator::{Relevance, Tier, translate};
+use xqview_update_lang::{Statement, StoredView, Update};
+use xqview_xdm::{Result, Sequence, Side, Source, SourceNode, parse_document};
+
+const UPDATES: usize = 25;
+
+/// One way of maintaining the case's view.
+struct Maintained<'p> {
+    label: String,
+    program: &'p Program,
+    relevance: Relevance,
+    annotation: Annotation,
+    /// The text that the deltas have been applied to, or the code of the last error reported.
+    view: StoredView,
+    error: Option<String>,
+}
+
+#[derive(Debug, Default)]
+struct Tally {
+    updates: usize,
+    skipped: usize,
+    translated: usize,
+    recomputed: usize,
+    deltas: usize,
+    recoveries: usize,
+}
+
+struct Case {
+    source: Source,
+    environment: Environment,
+    /// All that is needed to repeat it by hand.
+    story: String,
+}
+
+impl Case {
+    fn text(&self, program: &Program, items: Result<Sequence>) -> Result<String> {
+        Ok(stored_form(program, &self.source, &self.environment, &items?)?.into_text())
+    }
+
+    fn evaluate(&self, program: &Program) -> Result<String> {
+        self.text(program, Machine::new(program.plan(), self.source.snapshot(Side::New), &self.environment).evaluate())
+    }
+
+    fn materialize<'p>(&self, label: &str, program: &'p Program, level: Level, grain: usize) -> Maintained<'p> {
+        let (items, annotation) = materialize_with_grain(program, &self.source, &self.environment, level, grain);
+        let text = self.text(program, items);
+        Maintained {
+            label: format!("{label} plan, level {level:?}, grain {grain}"),
+            program,
+            relevance: Relevance::new([program]),
+            annotation,
+            error: text.as_ref().err().map(|error| error.code().into()),
+            view: text.unwrap_or_default().into(),
+        }
+    }
+
+    fn translate(&self, maintained: &mut Maintained<'_>, tally: &mut Tally) {
+        let mut affected = Vec::new();
+        maintained.relevance.affected(&self.source, &mut affected);
+        if affected.is_empty() {
+            return tally.skipped += 1;
+        }
+        let translation = translate(maintained.program, &self.source, &self.environment, &mut maintained.annotation);
+        *match translation.tier {
+            Tier::Skipped => &mut tally.skipped,
+            Tier::Translated => &mut tally.translated,
+            Tier::Recomputed => &mut tally.recomputed,
+        } += 1;
+        match translation.delta {
+            Err(error) => maintained.error = Some(error.code().into()),
+            Ok(delta) if delta.is_empty() => {}
+            Ok(delta) => {
+                tally.deltas += 1;
+                tally.recoveries += usize::from(maintained.error.take().is_some());
+                let applied = Update::from_json(&delta.to_json()).and_then(|delta| maintained.view.apply(&delta));
+                assert!(applied.is_ok(), "{}\n{}: {applied:?}\n{delta:?} on\n{}", self.story, maintained.label, maintained.view.text());
+            }
+        }
+    }
+
+    /// A rewritten plan may spare an error, so where the plain one fails, each view answers to its own plan.
+    fn check(&self, plain: &Program, views: &[Maintained<'_>]) {
+        let expected = self.evaluate(plain);
+        for maintained in views {
+            let expected = expected.clone().or_else(|_| self.evaluate(maintained.program)).map_err(|_| ());
+            let actual = if maintained.error.is_some() { Err(()) } else { Ok(maintained.view.text().into_owned()) };
+            assert!(actual == expected, "{}\n{} ({:?})\n   found {actual:?}\nexpected {expected:?}", self.story, maintained.label, maintained.error);
+        }
+    }
+
+    /// Saves the source as XML and the annotations as bytes, and goes on from what is read back.
+    fn save_and_load(&mut self, views: &mut [Maintained<'_>]) {
+        let mut loaded = Source::default();
+        for id in self.source.ids() {
+            loaded.add(self.source.name(id), parse_document(&self.source.tree(id).to_document()).unwrap()).unwrap();
+            assert_eq!(loaded.tree(id).census().fingerprint(), self.source.tree(id).census().fingerprint(), "{}", self.story);
+        }
+        for Maintained { annotation, .. } in views {
+            let rank = |node: SourceNode| Some(SourceNode { id: self.source.tree(node.document).census().rank(node.id)?, ..node });
+            assert!(annotation.renumber(&mut { rank }).is_some(), "{}\nan annotation holds a deleted node", self.story);
+            let bytes = bincode::serde::encode_to_vec(&*annotation, bincode::config::standard()).unwrap();
+            *annotation = bincode::serde::decode_from_slice(&bytes, bincode::config::standard()).unwrap().0;
+            annotation.renumber(&mut |node| Some(SourceNode { id: loaded.tree(node.document).census().node(node.id)?, ..node })).unwrap();
+        }
+        self.source = loaded;
+        self.story += "\n(saved and loaded)";
+    }
+}
+
+fn run_case(seed: u64, tally: &mut Tally) {
+    let random = &mut Rng::with_seed(seed);
+    let alphabet = Alphabet { words: random.u8(..3) == 0, namespaces: random.u8(..6) == 0 };
+    let query = queries::query(random);
+    let mut case = Case { source: Source::default(), environment: Environment::default(), story: format!("seed {seed}\n{query}") };
+    for name in ["one.xml", "two.xml"] {
+        let xml = alphabet.document(random);
+        case.source.add(name, parse_document(&xml).unwrap()).unwrap();
+        case.story += &format!("\n{name}: {xml}");
+    }
+    let plan: Plan = compile(&query, &Options::default()).unwrap_or_else(|error| panic!("{}\n{error}", case.story));
+    let (plain, rewritten) = (Program::analysed(plan.clone()), Program::new(plan));
+    let is_affordable = |case: &Case| {
+        let mut machine = Machine::new(plain.plan(), case.source.snapshot(Side::New), &case.environment);
+        !matches!(machine.observe(&plain.plan().main.op, 60_000), Ok(None))
+    };
+    if !is_affordable(&case) {
+        return;
+    }
+    let mut views = [
+        case.materialize("rewritten", &rewritten, Level::Sparse, 0),
+        case.materialize("rewritten", &rewritten, Level::Sparse, [8, 25, 400][random.usize(..3)]),
+        case.materialize("rewritten", &rewritten, [Level::Full, Level::Full, Level::None][random.usize(..3)], random.usize(..40)),
+        case.materialize("unrewritten", &plain, Level::Sparse, [0, 0, 15][random.usize(..3)]),
+    ];
+    case.check(&plain, &views);
+    for _ in 0..UPDATES {
+        let text = alphabet.statement(random);
+        let statement = Statement::compile(&text, &Options::default()).unwrap_or_else(|error| panic!("{text}\n{error}"));
+        if statement.stage(&mut case.source, &case.environment).is_err() {
+            continue;
+        }
+        if !is_affordable(&case) {
+            return;
+        }
+        let staged: Vec<_> = case.source.ids().map(|id| Update::staged(case.source.tree(id))).collect();
+        case.story += &format!("\n{staged:?}");
+        tally.updates += 1;
+        views.iter_mut().for_each(|maintained| case.translate(maintained, tally));
+        case.source.commit();
+        case.check(&plain, &views);
+        if random.u8(..12) == 0 {
+            case.save_and_load(&mut views);
+        }
+    }
+}
+
+fn run(seeds: Range<u64>) -> Tally {
+    let chosen = std::env::var("XQVIEW_SEEDS").ok().and_then(|range| {
+        let (from, to) = range.split_once("..")?;
+        Some(from.parse().ok()?..to.parse().ok()?)
+    });
+    let (mut tally, mut failed) = (Tally::default(), Vec::new());
+    for seed in chosen.unwrap_or(seeds) {
+        if std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| run_case(seed, &mut tally))).is_err() {
+            failed.push(seed);
+        }
+        if failed.len() == 20 {
+            break;
+        }
+    }
+    println!("{tally:?}");
+    assert!(failed.is_empty(), "failed seeds: {failed:?}");
+    tally
+}
+
+#[test]
+fn a_maintained_view_equals_a_fresh_evaluation() {
+    let tally = run(0..400);
+    // A test that only ever recomputed, or never saw a change, would show nothing.
+    assert!(tally.translated > 3 * tally.recomputed && tally.deltas > tally.updates && tally.recoveries > 0, "{tally:?}");
+}
+
+#[test]
+#[ignore = "takes minutes without optimization"]
+fn a_maintained_view_equals_a_fresh_evaluation_in_many_more_cases() {
+    assert!(run(400..4_000).updates > 0);
+}
