@@ -1,7 +1,6 @@
 //! Query plans: compiling, rewriting, printing and evaluating them.
 
 mod analysis;
-mod rewrite;
 mod compile;
 mod eval;
 mod path;
@@ -9,12 +8,18 @@ mod plan;
 mod primitive;
 mod print;
 mod prolog;
+mod rewrite;
 
 pub use analysis::{Depth, Facts, Footprint, Jump, Pattern, Program};
 pub use compile::{Import, MAX_DEPTH, Options, Resolver, compile, compile_parsed};
-pub use eval::{Resources, Binding, Budget, Environment, Frame, GroupChange, Keys, Machine, RowChange, RowKey, SortKeys, Table, Watch, all_matches, effective_boolean};
+pub use eval::{
+    Binding, Budget, Environment, Frame, GroupChange, Keys, Machine, Resources, RowChange, RowKey, SortKeys, Table,
+    Watch, all_matches, effective_boolean,
+};
 pub use path::{Axis, NameTest, Path, Progress, Step};
-pub use plan::{Aggregate, Body, Domain, FunctionDef, GlobalDef, Matching, Op, OpId, OpKind, OrderSpec, Plan, SetOp, Slot};
+pub use plan::{
+    Aggregate, Body, Domain, FunctionDef, GlobalDef, Matching, Op, OpId, OpKind, OrderSpec, Plan, SetOp, Slot,
+};
 pub use primitive::{Control, ControlKind, Primitive};
 pub use prolog::{Declared, ModuleText, Prolog};
 

@@ -323,7 +323,11 @@ impl Plan {
     }
 
     pub(crate) fn bodies_mut(&mut self) -> impl Iterator<Item = &mut Body> {
-        let others = self.functions.iter_mut().map(|f| &mut f.body).chain(self.globals.iter_mut().map(|global| &mut global.body));
+        let others = self
+            .functions
+            .iter_mut()
+            .map(|f| &mut f.body)
+            .chain(self.globals.iter_mut().map(|global| &mut global.body));
         std::iter::once(&mut self.main).chain(others)
     }
 }

@@ -56,6 +56,11 @@ pub struct Declared {
 }
 
 impl Prolog {
+    /// Whether a copy in a constructor has the namespaces that it would get in a stored view.
+    pub fn copies_plainly(&self) -> bool {
+        !self.drops_namespaces && !self.isolates_namespaces
+    }
+
     pub(crate) fn locate(&self, error: Error) -> Error {
         let Some(span) = error.span() else { return error };
         let Some(module) = self.modules.get(span.module as usize) else { return error };

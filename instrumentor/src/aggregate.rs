@@ -54,11 +54,15 @@ impl Running {
                 match values.entry(key) {
                     Entry::Vacant(entry) => drop(entry.insert((value, 1))),
                     // Which of two equal values wins depends on their order, which is not kept.
-                    Entry::Occupied(entry) if !entry.get().0.identical(&value) && entry.get().0.to_text() != value.to_text() => {
+                    Entry::Occupied(entry)
+                        if !entry.get().0.identical(&value) && entry.get().0.to_text() != value.to_text() =>
+                    {
                         return Err(refusal("equal values are spelled differently"));
                     }
                     Entry::Occupied(entry) if !is_added && entry.get().1 == 1 => drop(entry.remove()),
-                    Entry::Occupied(mut entry) => entry.get_mut().1 = if is_added { entry.get().1 + 1 } else { entry.get().1 - 1 },
+                    Entry::Occupied(mut entry) => {
+                        entry.get_mut().1 = if is_added { entry.get().1 + 1 } else { entry.get().1 - 1 }
+                    }
                 }
                 if values.is_empty() {
                     types.remove(&ty);
@@ -73,12 +77,15 @@ impl Running {
     pub fn value(&self, aggregate: &Aggregate, machine: &mut Machine<'_>) -> Result<Sequence> {
         Ok(match (self, aggregate) {
             (Running::Count(count), Aggregate::Count) => Sequence::one(Atomic::Integer(*count as i64)),
-            (Running::Count(count), _) => Sequence::one(Atomic::Boolean((*count > 0) == (*aggregate == Aggregate::Exists))),
+            (Running::Count(count), _) => {
+                Sequence::one(Atomic::Boolean((*count > 0) == (*aggregate == Aggregate::Exists)))
+            }
             (Running::Sum(sum), Aggregate::Sum) => Sequence::one(sum.total()?),
             (Running::Sum(sum), _) => sum.mean()?.into_iter().collect(),
             (Running::Ordered(types), _) => {
                 // NaN is the least key of its type, so both ends together hold all that can win.
-                let ends = types.values().flat_map(|values| [values.first_key_value(), values.last_key_value()]).flatten();
+                let ends =
+                    types.values().flat_map(|values| [values.first_key_value(), values.last_key_value()]).flatten();
                 let best = machine.summarize(aggregate, ends.map(|end| end.1.0.clone()).collect())?;
                 if let [Item::Atomic(best)] = &best[..]
                     && types.values().filter(|values| values.contains_key(&best.key())).count() > 1

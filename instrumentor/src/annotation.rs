@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use xqview_algebra::{Environment, Machine, Program};
-use xqview_xdm::{Error, Item, Kind, Method, Result, Sequence, Side, Source, SourceNode, Tree, serialize};
+use xqview_xdm::{Error, Item, Kind, Result, Sequence, Side, Source, SourceNode, Tree, serialize};
 
 use crate::renumber::Renumber;
 use crate::{Instrumentor, Part, Style, is_refusal};
@@ -64,11 +64,11 @@ pub enum Format {
 impl Format {
     /// The format that a plan's output declarations ask for.
     pub fn of(program: &Program) -> Format {
-        let output = &program.plan().prolog.output;
-        match output.method {
-            Method::Xml if output.is_plain() => Format::Xml,
-            Method::Text if output.is_plain() => Format::Text,
-            _ => Format::Other,
+        match &program.plan().prolog.output {
+            None => Format::Xml,
+            Some(output) if output.is_plain_xml() => Format::Xml,
+            Some(output) if output.is_plain_text() => Format::Text,
+            Some(_) => Format::Other,
         }
     }
 
@@ -103,7 +103,7 @@ impl StoredView {
     /// The stored form of a result, as the machine's side has it.
     pub fn of(program: &Program, machine: &mut Machine<'_>, items: &[Item]) -> Result<StoredView> {
         if Format::of(program) != Format::Xml {
-            return serialize(machine.snapshot, items, &program.plan().prolog.output).map(StoredView::Text);
+            return serialize(machine.snapshot, items, &program.plan().output()).map(StoredView::Text);
         }
         machine.document(items).map(StoredView::Xml).map_err(|error| match error.is_engine() {
             true => error,
@@ -113,12 +113,22 @@ impl StoredView {
 }
 
 /// The stored form of a result.
-pub fn stored_form(program: &Program, source: &Source, environment: &Environment, items: &Sequence) -> Result<StoredView> {
+pub fn stored_form(
+    program: &Program,
+    source: &Source,
+    environment: &Environment,
+    items: &Sequence,
+) -> Result<StoredView> {
     StoredView::of(program, &mut Machine::new(program.plan(), source.snapshot(Side::New), environment), items)
 }
 
 /// Evaluates a view and records its annotation, which serves even if the view fails.
-pub fn materialize(program: &Program, source: &Source, environment: &Environment, level: Level) -> (Result<Sequence>, Annotation) {
+pub fn materialize(
+    program: &Program,
+    source: &Source,
+    environment: &Environment,
+    level: Level,
+) -> (Result<Sequence>, Annotation) {
     materialize_with_grain(program, source, environment, level, GRAIN)
 }
 
@@ -141,8 +151,18 @@ impl Annotation {
     }
 
     /// An instrumentor for the new side that makes notes as this annotation has them.
-    pub fn instrumentor<'a>(&self, program: &'a Program, source: &'a Source, environment: &'a Environment) -> Instrumentor<'a> {
-        Instrumentor::new(program, Machine::new(program.plan(), source.snapshot(Side::New), environment), self.level, self.grain)
+    pub fn instrumentor<'a>(
+        &self,
+        program: &'a Program,
+        source: &'a Source,
+        environment: &'a Environment,
+    ) -> Instrumentor<'a> {
+        Instrumentor::new(
+            program,
+            Machine::new(program.plan(), source.snapshot(Side::New), environment),
+            self.level,
+            self.grain,
+        )
     }
 
     /// Evaluates the view on the new side, and starts the annotation afresh.
@@ -160,7 +180,8 @@ impl Annotation {
         // A view that failed likely still does, and plain evaluation finds that out sooner.
         let is_failing = matches!(self.state, State::Failed(..));
         let plain = is_failing.then(|| instrumentor.machine.evaluate()).transpose()?;
-        let style = Format::of(program).style().filter(|_| self.level != Level::None && !program.plan().prolog.drops_namespaces);
+        let style =
+            Format::of(program).style().filter(|_| self.level != Level::None && program.plan().prolog.copies_plainly());
         match style.map(|style| instrumentor.part(&program.plan().main.op, style)) {
             Some(Ok((items, part))) if part.layout.total().attributes == 0 => return Ok((items, State::Noted(part))),
             Some(Err(error)) if !is_refusal(&error) => return Err(error),

@@ -39,7 +39,10 @@ impl<'a> Instrumentor<'a> {
     pub(crate) fn call(&mut self, op: &'a Op) -> Result<(Sequence, Note)> {
         if matches!(op.builtin(), Some(("reverse", _))) {
             let (items, input) = self.instrument(&op.args[0], Need::Items)?;
-            return Ok((items.iter().rev().cloned().collect(), Note::Call(Box::new(CallNote::Reverse(items.len(), input)))));
+            return Ok((
+                items.iter().rev().cloned().collect(),
+                Note::Call(Box::new(CallNote::Reverse(items.len(), input))),
+            ));
         }
         if !CallNote::applies_to(op) {
             return self.without_rule(op);
@@ -57,7 +60,9 @@ impl<'a> Instrumentor<'a> {
     pub(crate) fn invoke(&mut self, op: &'a Op, function: u32, need: Need) -> Result<(Sequence, Note)> {
         let (arguments, body) = (self.cells(&op.args)?, &self.program.plan().functions[function as usize].body);
         let frame = self.machine.enter(body)?;
-        (0..).zip(&arguments).for_each(|(slot, argument)| self.machine.bind(Slot(slot), Binding::Value(argument.value.clone())));
+        (0..)
+            .zip(&arguments)
+            .for_each(|(slot, argument)| self.machine.bind(Slot(slot), Binding::Value(argument.value.clone())));
         (self.nesting, self.calls) = (self.nesting + 1, self.calls + 1);
         let noted = self.instrument(&body.op, need);
         (self.nesting, self.calls) = (self.nesting - 1, self.calls - 1);

@@ -66,8 +66,16 @@ pub struct Extent {
 
 impl Extent {
     /// The end of a part: it takes no room, and keeps atomic values apart.
-    pub const BREAK: Extent =
-        Extent { nodes: 0, lead: 0, trail: 0, attributes: 0, gap: 0, ends_atomic: false, is_present: true, is_disordered: false };
+    pub const BREAK: Extent = Extent {
+        nodes: 0,
+        lead: 0,
+        trail: 0,
+        attributes: 0,
+        gap: 0,
+        ends_atomic: false,
+        is_present: true,
+        is_disordered: false,
+    };
 
     /// So many nodes that are not text.
     pub fn nodes(nodes: usize) -> Extent {
@@ -79,7 +87,11 @@ impl Extent {
         let text = |text: &str| Extent { lead: text.chars().count() as u32, ..Extent::BREAK };
         let node = match item {
             Item::Atomic(value) => {
-                return Ok(Extent { gap: style.separator().chars().count() as u32, ends_atomic: true, ..text(&value.to_text()) });
+                return Ok(Extent {
+                    gap: style.separator().chars().count() as u32,
+                    ends_atomic: true,
+                    ..text(&value.to_text())
+                });
             }
             Item::Node(node) => snapshot.cursor(node),
             _ => return Err(refusal("an array or a function is in the content")),
@@ -93,7 +105,9 @@ impl Extent {
                 Ok(Extent { is_present: true, ..Extent::nodes(node.children().count()) })
             }
             (Kind::Attribute, Style::Xml) => Ok(Extent { attributes: 1, ..Extent::BREAK }),
-            (Kind::Document | Kind::Attribute | Kind::Namespace, _) => Err(refusal("the content has a node that takes no simple place")),
+            (Kind::Document | Kind::Attribute | Kind::Namespace, _) => {
+                Err(refusal("the content has a node that takes no simple place"))
+            }
         }
     }
 
@@ -256,7 +270,7 @@ impl ElemNote {
 
 impl<'a> Instrumentor<'a> {
     pub(crate) fn elem(&mut self, op: &'a Op, is_named_by_value: bool) -> Result<(Sequence, Note)> {
-        if self.program.plan().prolog.drops_namespaces {
+        if !self.program.plan().prolog.copies_plainly() {
             return self.call(op);
         }
         let name = is_named_by_value.then(|| self.cell(&op.args[0])).transpose()?;
@@ -265,7 +279,8 @@ impl<'a> Instrumentor<'a> {
         for part in &op.args[values.len()..] {
             let (items, part) = self.part(part, Style::Xml)?;
             if part.layout.total().attributes > 0 {
-                note.attributes.extend(items.iter().filter_map(|item| ElemNote::attribute(item, self.machine.snapshot)));
+                note.attributes
+                    .extend(items.iter().filter_map(|item| ElemNote::attribute(item, self.machine.snapshot)));
             }
             note.parts.push(part);
             values.push(items);

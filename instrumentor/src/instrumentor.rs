@@ -65,7 +65,11 @@ impl<'a> Instrumentor<'a> {
 
     /// Fails unless the items can be kept in an annotation.
     pub fn storable(items: &[Item]) -> Result<()> {
-        if items.iter().all(is_storable) { Ok(()) } else { Err(refusal("a map, an array or a function cannot be stored")) }
+        if items.iter().all(is_storable) {
+            Ok(())
+        } else {
+            Err(refusal("a map, an array or a function cannot be stored"))
+        }
     }
 
     /// The value of an operator and its note.
@@ -73,7 +77,9 @@ impl<'a> Instrumentor<'a> {
         let mark = self.log.len();
         let is_compared = self.program.facts(op).result.identity;
         let noted = match op.kind {
-            OpKind::Id | OpKind::Empty | OpKind::Const(_) | OpKind::Var(_) => Ok((self.machine.eval(op)?, Note::Nothing)),
+            OpKind::Id | OpKind::Empty | OpKind::Const(_) | OpKind::Var(_) => {
+                Ok((self.machine.eval(op)?, Note::Nothing))
+            }
             _ => match (self.nesting > 0).then(|| self.plain(op, self.grain)).transpose()?.flatten() {
                 Some(cheap) => Ok(cheap),
                 None => deeper(|| self.by_rule(op, need)),
@@ -106,7 +112,12 @@ impl<'a> Instrumentor<'a> {
             OpKind::Slice(_) | OpKind::Last => self.slice(op),
             OpKind::Aggregate(aggregate) => self.aggregate(op, aggregate, need),
             OpKind::Id | OpKind::Empty | OpKind::Const(_) | OpKind::Var(_) | OpKind::Groups(_) => self.without_rule(op),
-            OpKind::Global(_) | OpKind::External(_) | OpKind::And | OpKind::Or | OpKind::Invoke(_) | OpKind::Control(_) => self.without_rule(op),
+            OpKind::Global(_)
+            | OpKind::External(_)
+            | OpKind::And
+            | OpKind::Or
+            | OpKind::Invoke(_)
+            | OpKind::Control(_) => self.without_rule(op),
         }
     }
 
@@ -117,8 +128,10 @@ impl<'a> Instrumentor<'a> {
     fn plain(&mut self, op: &'a Op, fuel: usize) -> Result<Option<(Sequence, Note)>> {
         Ok(self.machine.observe(op, fuel)?.map(|(value, watches)| {
             self.log.extend(watches.iter().map(|watch| (watch.clone(), true)));
-            let kept = (self.level == Level::Full && !value.is_empty() && Instrumentor::is_keepable(&value)).then(|| value.clone());
-            let plain = (kept.is_some() || !watches.is_empty()).then(|| Box::new(Plain { watches: watches.into(), value: kept }));
+            let kept = (self.level == Level::Full && !value.is_empty() && Instrumentor::is_keepable(&value))
+                .then(|| value.clone());
+            let plain = (kept.is_some() || !watches.is_empty())
+                .then(|| Box::new(Plain { watches: watches.into(), value: kept }));
             (value, Note::Plain(plain))
         }))
     }

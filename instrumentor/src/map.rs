@@ -143,7 +143,8 @@ impl<'a> Instrumentor<'a> {
             self.machine.check_size(items.len() * size_of::<Item>())?;
         }
         let iterations: Counted<_, _> = iterations.into_iter().collect();
-        let handles: Vec<Handle> = iterations.handles_from(0).take(if watched.is_empty() { 0 } else { usize::MAX }).collect();
+        let handles: Vec<Handle> =
+            iterations.handles_from(0).take(if watched.is_empty() { 0 } else { usize::MAX }).collect();
         let mut note = MapNote { driver, iterations, watchers: BTreeMap::new(), by_key: HashMap::default() };
         watched.into_iter().for_each(|(entry, index)| note.absorb(handles[index], &self.log[entry..=entry]));
         note.reindex();
@@ -173,7 +174,9 @@ impl<'a> Instrumentor<'a> {
         }
         let (items, note) = self.instrument(input, Need::Items)?;
         Instrumentor::storable(&items)?;
-        let origin = |(index, item): (u32, &Item)| (Origin::Item(item.clone(), each.position.map_or(0, |_| index)), item.clone());
+        let origin = |(index, item): (u32, &Item)| {
+            (Origin::Item(item.clone(), each.position.map_or(0, |_| index)), item.clone())
+        };
         Ok((Driver::Items(note), (0..).zip(&items).map(origin).collect()))
     }
 
@@ -198,7 +201,8 @@ impl<'a> Instrumentor<'a> {
                 table.watches(Some(&keys), &mut watches);
                 self.log.extend(watches.iter().map(|watch| (watch.clone(), true)));
                 let rows = table.find(&keys, Side::New);
-                let origins = rows.iter().filter_map(|&row| Some((Origin::Row(row), table.payload(row, Side::New)?.clone())));
+                let origins =
+                    rows.iter().filter_map(|&row| Some((Origin::Row(row), table.payload(row, Side::New)?.clone())));
                 Ok(Some((Driver::Lookup(probes, watches), origins.collect())))
             }
             _ => Ok(None),

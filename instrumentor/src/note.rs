@@ -4,7 +4,10 @@ use serde::{Deserialize, Serialize};
 use xqview_algebra::{Watch, deeper};
 use xqview_xdm::Sequence;
 
-use crate::{AggregateNote, CallNote, ElemNote, IfNote, IndexNote, InvokeNote, LetNote, MapNote, OrderByNote, SeqNote, SetNote, SliceNote};
+use crate::{
+    AggregateNote, CallNote, ElemNote, IfNote, IndexNote, InvokeNote, LetNote, MapNote, OrderByNote, SeqNote, SetNote,
+    SliceNote,
+};
 
 /// The annotation of one evaluation of an operator.
 #[derive(Clone, Debug, Serialize, Deserialize)]

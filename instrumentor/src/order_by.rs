@@ -47,7 +47,8 @@ impl<'a> Instrumentor<'a> {
         let mut note = OrderByNote { input, rows, sorted: Counted::default(), families: vec![None; specs.len()] };
         items.iter().try_for_each(|row| note.admit(row))?;
         let (places, handles) = (SortKeys(specs).sort(&items)?, note.rows.handles_from(0).collect::<Vec<_>>());
-        note.sorted = places.iter().map(|&place| ((items[place as usize].clone(), handles[place as usize]), ())).collect();
+        note.sorted =
+            places.iter().map(|&place| ((items[place as usize].clone(), handles[place as usize]), ())).collect();
         for handle in note.sorted.handles_from(0) {
             note.rows[note.sorted[handle].1] = handle;
         }

@@ -66,7 +66,8 @@ impl Renumber<'_> {
                     Origin::Row(_) => Some(()),
                 })?;
                 let watchers = std::mem::take(&mut note.watchers).into_iter();
-                note.watchers = watchers.filter_map(|(mut key, count)| self.watch(&mut key.0).map(|()| (key, count))).collect();
+                note.watchers =
+                    watchers.filter_map(|(mut key, count)| self.watch(&mut key.0).map(|()| (key, count))).collect();
                 note.reindex();
             }
             Note::Elem(note) => self.cells(&mut note.name)?,

@@ -66,7 +66,11 @@ impl<'a> Instrumentor<'a> {
             let member = Member { node: run[0].0, counts: [run.len() as u32 - right, right] };
             (member, u32::from(member.is_kept(op)))
         };
-        let mut note = SetNote { operands, members: found.chunk_by(|a, b| a.0 == b.0).map(member).collect(), by_node: HashMap::default() };
+        let mut note = SetNote {
+            operands,
+            members: found.chunk_by(|a, b| a.0 == b.0).map(member).collect(),
+            by_node: HashMap::default(),
+        };
         note.reindex();
         let value = note.members.iter().filter(|member| member.is_kept(op)).map(|member| member.node).collect();
         Ok((value, Note::Set(Box::new(note))))

@@ -43,7 +43,8 @@ impl SliceNote {
     pub fn window(&self, op: &Op, len: usize) -> Result<Range<usize>> {
         let OpKind::Slice(comparisons) = &op.kind else { return Ok(len.saturating_sub(1)..len) };
         let bounds: Vec<_> = self.bounds.iter().map(|bound| bound.value.clone()).collect();
-        let window = Machine::window(comparisons, &bounds).ok_or_else(|| refusal("the bounds are not plain numbers"))?;
+        let window =
+            Machine::window(comparisons, &bounds).ok_or_else(|| refusal("the bounds are not plain numbers"))?;
         Ok(window.start.min(len)..window.end.min(len))
     }
 }

@@ -24,7 +24,8 @@ impl<'a> Translator<'a> {
 
     /// The arguments follow their own rules, and the operation is applied to their old and their new values.
     fn apply_again(&mut self, op: &'a Op, arguments: &mut [Cell], need: Need, out: &mut Edits) -> Result<()> {
-        let (mut old, mut new, mut is_changed) = (SmallVec::<[Sequence; 4]>::new(), SmallVec::<[Sequence; 4]>::new(), false);
+        let (mut old, mut new, mut is_changed) =
+            (SmallVec::<[Sequence; 4]>::new(), SmallVec::<[Sequence; 4]>::new(), false);
         for (arg, cell) in op.args.iter().zip(arguments) {
             let (value, edits) = self.cell(arg, cell)?;
             is_changed |= !edits.is_empty();

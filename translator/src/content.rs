@@ -79,8 +79,12 @@ impl<'c> Content<'c> {
                 Edit::Splice { at, offset, count, text } => {
                     let (mut extent, before) = (stretch.layout.get(at), stretch.until(at));
                     let start = before.then(extent.start());
-                    let is_there = start.last_text() + extent.lead as usize + extent.end().then(stretch.since(at + 1)).lead as usize > 0;
-                    extent.lead = (extent.lead as usize + text.chars().count()).checked_sub(count).ok_or_else(misfit)? as u32;
+                    let is_there = start.last_text()
+                        + extent.lead as usize
+                        + extent.end().then(stretch.since(at + 1)).lead as usize
+                        > 0;
+                    extent.lead =
+                        (extent.lead as usize + text.chars().count()).checked_sub(count).ok_or_else(misfit)? as u32;
                     stretch.layout.set(at, extent);
                     self.splice(start.last_node(), start.last_text() + offset, count, text, is_there);
                 }
@@ -169,7 +173,10 @@ impl<'c> Content<'c> {
             let (first, snapshot) = (before.attributes as usize, self.snapshot());
             let attributes = self.attributes.as_mut().ok_or_else(|| refusal("an attribute is outside any element"))?;
             self.old_attributes.get_or_insert_with(|| attributes.clone());
-            attributes.splice(first..first + removed.attributes as usize, items.iter().filter_map(|item| ElemNote::attribute(item, snapshot)));
+            attributes.splice(
+                first..first + removed.attributes as usize,
+                items.iter().filter_map(|item| ElemNote::attribute(item, snapshot)),
+            );
         }
         // The separators on both sides go and come with the items.
         let removed = before.end().then(removed).then(after.start());

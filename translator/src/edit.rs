@@ -10,18 +10,44 @@ use xqview_xdm::{Change, Item, Node, Result, Sequence, Side, Source};
 /// subject of two steps.
 #[derive(Clone, Debug)]
 pub(crate) enum Edit {
-    Insert { at: usize, items: Sequence },
+    Insert {
+        at: usize,
+        items: Sequence,
+    },
     /// The items are left out where the need is for output.
-    Remove { at: usize, len: usize, items: Sequence },
-    Replace { at: usize, old: Item, new: Item },
+    Remove {
+        at: usize,
+        len: usize,
+        items: Sequence,
+    },
+    Replace {
+        at: usize,
+        old: Item,
+        new: Item,
+    },
     /// The same source node, or tuple of such, with a change at or below it.
-    Touch { at: usize, item: Item },
+    Touch {
+        at: usize,
+        item: Item,
+    },
     /// `to` counts the sequence without the moved items.
-    Move { at: usize, len: usize, to: usize },
+    Move {
+        at: usize,
+        len: usize,
+        to: usize,
+    },
     /// An update to a constructed element, as the only node of a list.
-    Patch { at: usize, update: Update },
+    Patch {
+        at: usize,
+        update: Update,
+    },
     /// A change within a string.
-    Splice { at: usize, offset: usize, count: usize, text: String },
+    Splice {
+        at: usize,
+        offset: usize,
+        count: usize,
+        text: String,
+    },
 }
 
 pub(crate) type Edits = Vec<Edit>;
@@ -36,7 +62,9 @@ impl Edit {
         match self {
             Edit::Insert { items, .. } => items,
             Edit::Replace { new, .. } => std::slice::from_ref(new),
-            Edit::Remove { .. } | Edit::Touch { .. } | Edit::Move { .. } | Edit::Patch { .. } | Edit::Splice { .. } => &[],
+            Edit::Remove { .. } | Edit::Touch { .. } | Edit::Move { .. } | Edit::Patch { .. } | Edit::Splice { .. } => {
+                &[]
+            }
         }
     }
 
@@ -45,7 +73,9 @@ impl Edit {
         match self {
             Edit::Remove { items, .. } => items,
             Edit::Replace { old, .. } => std::slice::from_ref(old),
-            Edit::Insert { .. } | Edit::Touch { .. } | Edit::Move { .. } | Edit::Patch { .. } | Edit::Splice { .. } => &[],
+            Edit::Insert { .. } | Edit::Touch { .. } | Edit::Move { .. } | Edit::Patch { .. } | Edit::Splice { .. } => {
+                &[]
+            }
         }
     }
 }
@@ -171,7 +201,8 @@ pub(crate) fn arrange(source: &Source, placed: Vec<Placed>, out: &mut Edits) {
 fn reorder(mut moved: Vec<(usize, usize)>, out: &mut Edits) {
     moved.sort_unstable();
     // The moving items in their present order, each with the number of fixed items before it.
-    let mut line: Vec<(usize, usize)> = moved.iter().enumerate().map(|(index, &(old, new))| (old - index, new)).collect();
+    let mut line: Vec<(usize, usize)> =
+        moved.iter().enumerate().map(|(index, &(old, new))| (old - index, new)).collect();
     moved.sort_unstable_by_key(|places| places.1);
     for (done, &(_, new)) in moved.iter().enumerate() {
         let Some(index) = line.iter().position(|item| item.1 == new) else { continue };

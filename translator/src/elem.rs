@@ -55,7 +55,9 @@ impl<'a> Translator<'a> {
 /// The new spelling of a computed name, if it changed.
 fn renaming(old: &[Item], new: &[Item]) -> Result<Option<String>> {
     match (old, new) {
-        ([Item::Atomic(Atomic::QName(old))], [Item::Atomic(Atomic::QName(new))]) if (old.prefix(), old.uri()) == (new.prefix(), new.uri()) => {
+        ([Item::Atomic(Atomic::QName(old))], [Item::Atomic(Atomic::QName(new))])
+            if (old.prefix(), old.uri()) == (new.prefix(), new.uri()) =>
+        {
             Ok((old != new).then(|| new.lexical().to_owned()))
         }
         _ => Err(refusal("the element's namespace changes")),
@@ -83,6 +85,7 @@ fn attribute_edits(old: &Attributes, new: &Attributes) -> Result<Vec<AttributeEd
             edits.push(AttributeEdit::Set { name: spelled(*name)?, value: value.into() });
         }
     }
-    let removals = removals.into_iter().chain(&old[next..]).map(|gone| Ok(AttributeEdit::Remove { name: spelled(gone.0)? }));
+    let removals =
+        removals.into_iter().chain(&old[next..]).map(|gone| Ok(AttributeEdit::Remove { name: spelled(gone.0)? }));
     removals.chain(edits.into_iter().map(Ok)).collect()
 }

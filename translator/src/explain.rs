@@ -9,9 +9,14 @@ use xqview_xdm::Error;
 /// The plan, the rule of each operator, and the fallbacks with their reasons and places.
 pub fn explain(program: &Program) -> String {
     let plan = program.plan();
-    let mut report = Report { program, rules: String::new(), fallbacks: String::new(), varying: Vec::new(), called: Vec::new() };
+    let mut report =
+        Report { program, rules: String::new(), fallbacks: String::new(), varying: Vec::new(), called: Vec::new() };
     if Format::of(program) == Format::Other {
-        report.fall_back(&plan.main.op, false, "the output declarations make a text that does not follow the items one by one");
+        report.fall_back(
+            &plan.main.op,
+            false,
+            "the output declarations make a text that does not follow the items one by one",
+        );
     }
     report.visit(&plan.main.op, 1, false);
     let mut done = 0;
@@ -71,7 +76,9 @@ impl Report<'_> {
     }
 
     fn name(&self, op: &Op) -> String {
-        let nests = |op: &Op| std::iter::successors(op.args.get(1), |op| op.args.get(1).filter(|_| matches!(op.kind, OpKind::Select | OpKind::Let { .. })));
+        let mut clauses = std::iter::successors(op.args.get(1), |op| {
+            op.args.get(1).filter(|_| matches!(op.kind, OpKind::Select | OpKind::Let { .. }))
+        });
         match &op.kind {
             OpKind::Id => "ID".into(),
             OpKind::Empty => "Empty".into(),
@@ -82,7 +89,7 @@ impl Report<'_> {
             OpKind::If | OpKind::And | OpKind::Or => "If".into(),
             OpKind::Select => "Select".into(),
             OpKind::Let { .. } => "tuple construction".into(),
-            OpKind::Map { slot, .. } => match nests(op).find(|inner| matches!(inner.kind, OpKind::Map { .. })) {
+            OpKind::Map { slot, .. } => match clauses.find(|inner| matches!(inner.kind, OpKind::Map { .. })) {
                 None => "Map".into(),
                 Some(inner) if matches!(inner.args[0].kind, OpKind::Lookup(_)) => "Join".into(),
                 Some(inner) if self.program.facts(&inner.args[0]).variable(*slot).is_some() => "MapConcat".into(),
@@ -116,7 +123,9 @@ impl Report<'_> {
             OpKind::If | OpKind::Select => "follows the branch taken, and swaps it when the condition flips",
             OpKind::Let { .. } => "gives its variable the value's update",
             OpKind::Map { .. } => match op.args[0].kind {
-                OpKind::TreeJoin(ref path) if path.is_downward() => "reaches iterations by the update's path, or by key",
+                OpKind::TreeJoin(ref path) if path.is_downward() => {
+                    "reaches iterations by the update's path, or by key"
+                }
                 OpKind::Lookup(_) => "reaches iterations by row, or by key",
                 _ => "reaches iterations by position, or by key",
             },
@@ -126,11 +135,17 @@ impl Report<'_> {
             OpKind::Elem { .. } => "turns its content's update into a node update",
             OpKind::Call(_) if matches!(op.builtin(), Some(("reverse", _))) => "mirrors its argument's update",
             OpKind::Call(Primitive::Root) => "passes the source's update on",
-            OpKind::Call(_) if matches!(op.builtin(), Some(("doc" | "collection" | "root", _))) => "passes the source's update on",
-            OpKind::Attr(_) | OpKind::Call(_) if CallNote::applies_to(op) => "is applied again when an argument changes",
+            OpKind::Call(_) if matches!(op.builtin(), Some(("doc" | "collection" | "root", _))) => {
+                "passes the source's update on"
+            }
+            OpKind::Attr(_) | OpKind::Call(_) if CallNote::applies_to(op) => {
+                "is applied again when an argument changes"
+            }
             OpKind::Invoke(_) => "follows the function's body",
             OpKind::OrderBy(_) => "places rows in a counted index; a changed key is a move",
-            OpKind::Index { matching, .. } if matching.ordering().is_some() => "keeps rows in an ordered, counted index of keys",
+            OpKind::Index { matching, .. } if matching.ordering().is_some() => {
+                "keeps rows in an ordered, counted index of keys"
+            }
             OpKind::Index { .. } => "keeps rows in a hashed index of keys",
             OpKind::Lookup(_) => "is woken by the keys that it asked for",
             OpKind::Groups(_) => "orders keys by their first rows",
@@ -138,17 +153,25 @@ impl Report<'_> {
             OpKind::Aggregate(Aggregate::Min | Aggregate::Max) => "keeps the values in order",
             OpKind::Aggregate(Aggregate::StringJoin(_)) => "splices the string",
             OpKind::Aggregate(_) => "keeps a running value",
-            OpKind::Attr(_) | OpKind::Call(_) | OpKind::Global(_) | OpKind::External(_) | OpKind::And | OpKind::Or | OpKind::Control(_) => {
-                "is evaluated again when what it reads changes"
-            }
+            OpKind::Attr(_)
+            | OpKind::Call(_)
+            | OpKind::Global(_)
+            | OpKind::External(_)
+            | OpKind::And
+            | OpKind::Or
+            | OpKind::Control(_) => "is evaluated again when what it reads changes",
         }
     }
 
     fn reason(&self, op: &Op) -> Option<&'static str> {
-        let facts = |op| self.program.facts(op);
-        let compares_built = |arg| facts(arg).result.identity && Op::walk(arg).any(|op| matches!(op.kind, OpKind::Elem { .. }));
+        let facts = |op: &Op| self.program.facts(op);
+        let compares_built =
+            |arg: &Op| facts(arg).result.identity && arg.walk().any(|op| matches!(op.kind, OpKind::Elem { .. }));
         match &op.kind {
-            _ if !facts(op).result.identity && !matches!(op.kind, OpKind::Control(_)) && op.args.iter().any(compares_built) => {
+            _ if !facts(op).result.identity
+                && !matches!(op.kind, OpKind::Control(_))
+                && op.args.iter().any(compares_built) =>
+            {
                 Some("it may compare constructed nodes by identity or order, so it makes them anew")
             }
             OpKind::Control(_) => Some("it has no rule"),
@@ -160,13 +183,17 @@ impl Report<'_> {
             OpKind::Call(Primitive::Range) => Some("its bounds depend on the source"),
             OpKind::Call(Primitive::Tuple) => None,
             OpKind::Call(_) | OpKind::Attr(_) => {
-                let is_long = |arg: &Op| !facts(arg).is_single && !facts(arg).is_stable && !facts(arg).roots.patterns().is_empty();
+                let is_long = |arg: &Op| {
+                    !facts(arg).is_single && !facts(arg).is_stable && !facts(arg).roots.patterns().is_empty()
+                };
                 op.args.iter().any(is_long).then_some("it is applied again to the whole of a sequence")
             }
             OpKind::Map { .. } => {
                 let body = facts(&op.args[1]);
-                let sweeps = !body.roots.patterns().is_empty() || body.variables.iter().any(|read| self.varying.contains(&read.0));
-                (sweeps && !facts(&op.args[0]).is_single).then_some("its body reads a value from outside, and a change to that visits every iteration")
+                let sweeps = !body.roots.patterns().is_empty()
+                    || body.variables.iter().any(|read| self.varying.contains(&read.0));
+                (sweeps && !facts(&op.args[0]).is_single)
+                    .then_some("its body reads a value from outside, and a change to that visits every iteration")
             }
             _ => None,
         }

@@ -17,7 +17,8 @@ impl<'a> Translator<'a> {
         let (table, read) = (Arc::make_mut(&mut note.table), &self.program.facts(rows).result);
         for edit in edits {
             Instrumentor::storable(edit.added())?;
-            follow(self.source, table, edit, read).ok_or_else(|| refusal("a key is of a type that the others are not"))?;
+            follow(self.source, table, edit, read)
+                .ok_or_else(|| refusal("a key is of a type that the others are not"))?;
         }
         table.seal();
         let (scope, mark) = (self.fired.len(), self.new.log.len());
@@ -35,7 +36,11 @@ impl<'a> Translator<'a> {
     /// A group comes with its first row and goes with its last. It moves when another row becomes its first.
     pub(crate) fn groups(&mut self, op: &'a Op, out: &mut Edits) -> Result<()> {
         let table = self.new.machine.table(op.reads().ok_or_else(misfit)?)?;
-        let placed = table.group_changes().iter().map(|change| Placed { old: change.old.clone(), new: change.new.clone(), is_moved: true });
+        let placed = table.group_changes().iter().map(|change| Placed {
+            old: change.old.clone(),
+            new: change.new.clone(),
+            is_moved: true,
+        });
         arrange(self.source, placed.collect(), out);
         Ok(())
     }

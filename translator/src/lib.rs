@@ -59,7 +59,12 @@ pub struct Translation {
 ///
 /// The annotation must be that of the source's old side. After an error the next delta replaces the whole view, and a
 /// view that goes on raising the same error gets an empty one.
-pub fn translate(program: &Program, source: &Source, environment: &Environment, annotation: &mut Annotation) -> Translation {
+pub fn translate(
+    program: &Program,
+    source: &Source,
+    environment: &Environment,
+    annotation: &mut Annotation,
+) -> Translation {
     // Namespaces are inherited by whole subtrees, which no footprint accounts for.
     let rebinds = source.changed().any(|document| source.tree(document).declarations_changed());
     if !rebinds && !source.changed().any(|document| program.footprint().is_hit_at(source.tree(document).root())) {
@@ -74,13 +79,25 @@ pub fn translate(program: &Program, source: &Source, environment: &Environment, 
             return Translation { tier, fallbacks: translator.fallbacks, delta: Ok(delta) };
         }
     }
-    Translation { tier: Tier::Recomputed, fallbacks: 1, delta: recompute_view(program, source, environment, annotation) }
+    Translation {
+        tier: Tier::Recomputed,
+        fallbacks: 1,
+        delta: recompute_view(program, source, environment, annotation),
+    }
 }
 
-fn recompute_view(program: &Program, source: &Source, environment: &Environment, annotation: &mut Annotation) -> Result<Update> {
+fn recompute_view(
+    program: &Program,
+    source: &Source,
+    environment: &Environment,
+    annotation: &mut Annotation,
+) -> Result<Update> {
     let machine = |side| Machine::new(program.plan(), source.snapshot(side), environment);
-    let failure = if let State::Failed(code, message) = &annotation.state { Some((code.clone(), message.clone())) } else { None };
-    let new = annotation.restart(program, source, environment).and_then(|items| StoredView::of(program, &mut machine(Side::New), &items));
+    let failure =
+        if let State::Failed(code, message) = &annotation.state { Some((code.clone(), message.clone())) } else { None };
+    let new = annotation
+        .restart(program, source, environment)
+        .and_then(|items| StoredView::of(program, &mut machine(Side::New), &items));
     let new = match new {
         Ok(view) => view,
         Err(error) => {

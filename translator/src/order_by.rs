@@ -56,7 +56,9 @@ impl<'a> Translator<'a> {
                     let at = resort(keys, note, handle, at, out);
                     out.push(Edit::Replace { at, old, new });
                 }
-                Edit::Touch { at, item } => out.push(Edit::Touch { at: note.sorted.position(row_at(note, at)?.1), item }),
+                Edit::Touch { at, item } => {
+                    out.push(Edit::Touch { at: note.sorted.position(row_at(note, at)?.1), item })
+                }
                 Edit::Move { at, len, to } => {
                     for (from, to) in single_moves(at, len, to) {
                         let (row, handle) = row_at(note, from)?;

@@ -20,7 +20,9 @@ impl<'a> Translator<'a> {
         std::mem::swap(note, &mut replaced);
         match (&*note, &replaced) {
             // The same watches again need not go through the loops' indexes.
-            (Note::Plain(Some(new)), Note::Plain(Some(old))) if new.watches == old.watches => self.new.log.truncate(mark),
+            (Note::Plain(Some(new)), Note::Plain(Some(old))) if new.watches == old.watches => {
+                self.new.log.truncate(mark)
+            }
             _ => replaced.release(&mut self.new.log),
         }
         self.count_fallback(if has_old { self.new.machine.spent() - spent_new } else { self.old.spent() - spent });

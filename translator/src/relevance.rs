@@ -113,14 +113,22 @@ impl Relevance {
     fn learn(&mut self, label @ (above, kind, name): (u32, Kind, Name)) -> u32 {
         let steps = |index: u32| &self.patterns[index as usize].0.steps[..];
         let mut alive: Vec<(u32, Progress)> = match self.states.get(above as usize) {
-            None => (0..self.patterns.len() as u32).map(|index| (index, Progress::start(steps(index), kind, name))).collect(),
-            Some(state) => state.open.iter().map(|&(index, progress)| (index, progress.advance(steps(index), kind, name))).collect(),
+            None => (0..self.patterns.len() as u32)
+                .map(|index| (index, Progress::start(steps(index), kind, name)))
+                .collect(),
+            Some(state) => state
+                .open
+                .iter()
+                .map(|&(index, progress)| (index, progress.advance(steps(index), kind, name)))
+                .collect(),
         };
         alive.retain(|&(index, progress)| progress.is_open(steps(index)) || progress.is_complete(steps(index)));
         let state = *self.by_content.entry(alive).or_insert_with_key(|alive| {
             let readers = [Depth::Presence, Depth::Label, Depth::Subtree].map(|depth| {
                 let ended = alive.iter().filter(|(index, progress)| progress.is_complete(steps(*index)));
-                let read = ended.map(|(index, _)| &self.patterns[*index as usize]).filter(|(pattern, _)| pattern.depth >= depth);
+                let read = ended
+                    .map(|(index, _)| &self.patterns[*index as usize])
+                    .filter(|(pattern, _)| pattern.depth >= depth);
                 let mut views: Vec<usize> = read.flat_map(|(_, views)| views).copied().collect();
                 views.sort_unstable();
                 views.dedup();

@@ -49,7 +49,9 @@ impl Input<'_> {
     fn follow(&mut self, edit: Edit) -> Result<()> {
         Instrumentor::storable(edit.added())?;
         match edit {
-            Edit::Insert { at, items } => (at..).zip(items.into_vec()).for_each(|(at, item)| self.insert(at, item, None)),
+            Edit::Insert { at, items } => {
+                (at..).zip(items.into_vec()).for_each(|(at, item)| self.insert(at, item, None))
+            }
             Edit::Remove { at, len, .. } => {
                 for _ in 0..len {
                     let (_, origin) = self.take(at)?;
@@ -92,20 +94,26 @@ impl<'a> Translator<'a> {
         let new = note.window(op, crate::edit::len_after(&edits, note.items.len()))?;
         let mut input = Input { items: &mut note.items, edited: BTreeMap::new(), removed: Vec::new() };
         edits.into_iter().try_for_each(|edit| input.follow(edit))?;
-        let is_unedited = |handle: &Handle| input.items.measure(*handle) == Sides::BOTH && !input.edited.contains_key(handle);
+        let is_unedited =
+            |handle: &Handle| input.items.measure(*handle) == Sides::BOTH && !input.edited.contains_key(handle);
         let margins: Vec<_> = input.margins(&old, &new).filter(is_unedited).collect();
         let Input { items, mut edited, removed } = input;
         edited.extend(margins.into_iter().map(|handle| (handle, Some((handle, items[handle].clone())))));
-        let within = |window: &Range<usize>, at: u32, item: Item| window.contains(&(at as usize)).then(|| (at as usize - window.start, item));
+        let within = |window: &Range<usize>, at: u32, item: Item| {
+            window.contains(&(at as usize)).then(|| (at as usize - window.start, item))
+        };
         let before = |(handle, item): &(Handle, Item)| within(&old, items.before(*handle).1.old, item.clone());
-        let mut placed: Vec<_> = removed.iter().map(|origin| Placed { old: before(origin), new: None, is_moved: false }).collect();
+        let mut placed: Vec<_> =
+            removed.iter().map(|origin| Placed { old: before(origin), new: None, is_moved: false }).collect();
         placed.extend(edited.iter().map(|(&handle, origin)| Placed {
             old: origin.as_ref().and_then(before),
             new: within(&new, items.before(handle).1.new, items[handle].clone()),
             is_moved: origin.as_ref().is_some_and(|origin| origin.0 != handle),
         }));
         arrange(self.source, placed, out);
-        for (handle, origin) in edited.into_iter().filter(|(handle, origin)| origin.as_ref().is_none_or(|origin| origin.0 != *handle)) {
+        for (handle, origin) in
+            edited.into_iter().filter(|(handle, origin)| origin.as_ref().is_none_or(|origin| origin.0 != *handle))
+        {
             items.set_measure(handle, Sides::BOTH);
             origin.into_iter().for_each(|origin| drop(items.remove(origin.0)));
         }

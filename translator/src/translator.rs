@@ -78,7 +78,8 @@ impl<'a> Translator<'a> {
             Bound::Value(_) | Bound::Table(_) => false,
         };
         facts.variables.iter().any(hits_variable)
-            || (!facts.roots.patterns().is_empty() && self.source.changed().any(|document| facts.roots.is_hit_at(self.source.tree(document).root())))
+            || (!facts.roots.patterns().is_empty()
+                && self.source.changed().any(|document| facts.roots.is_hit_at(self.source.tree(document).root())))
     }
 
     /// Whether the update may reach `op` in any way.
@@ -94,7 +95,9 @@ impl<'a> Translator<'a> {
         let translated = match note {
             Note::Nothing => self.leaf(op, out),
             Note::Plain(_) if matches!(op.kind, OpKind::Groups(_)) => self.groups(op, out),
-            Note::Plain(plain) => match self.hits(op, |_| true) || plain.iter().flat_map(|plain| &plain.watches).any(|watch| self.is_fired(watch)) {
+            Note::Plain(plain) => match self.hits(op, |_| true)
+                || plain.iter().flat_map(|plain| &plain.watches).any(|watch| self.is_fired(watch))
+            {
                 true => return self.recompute(op, note, need, out),
                 false => Ok(()),
             },
@@ -102,7 +105,10 @@ impl<'a> Translator<'a> {
             _ => Ok(()),
         };
         match translated {
-            Ok(()) if self.program.facts(op).result.identity && out[mark..].iter().flat_map(Edit::added).any(holds_built) => {
+            Ok(())
+                if self.program.facts(op).result.identity
+                    && out[mark..].iter().flat_map(Edit::added).any(holds_built) =>
+            {
                 Err(refusal("constructed nodes are compared by identity or order"))
             }
             Err(error) if is_refusal(&error) => {

@@ -29,14 +29,18 @@ impl Fired {
     }
 
     fn contains(&self, watch: &Watch) -> bool {
-        self.ranges.get(self.ranges.partition_point(|range| range.end() < watch)).is_some_and(|range| range.contains(watch))
+        self.ranges
+            .get(self.ranges.partition_point(|range| range.end() < watch))
+            .is_some_and(|range| range.contains(watch))
     }
 
     /// The watches on a table that its changes match.
     pub(crate) fn by_rows(index: &Op, table: &Table) -> Option<Fired> {
         let (mut ranges, owner) = (Vec::new(), index.id);
         let only = |watch: Watch| watch.clone()..=watch;
-        for change in table.changes().iter().filter(|change| change.payload_changed || change.old_keys != change.new_keys) {
+        for change in
+            table.changes().iter().filter(|change| change.payload_changed || change.old_keys != change.new_keys)
+        {
             let keys = change.old_keys.iter().chain(&change.new_keys);
             let Some(comparison) = table.matching().ordering() else {
                 ranges.extend(keys.map(|key| only(Watch::Key(owner, key.stable_hash()))));

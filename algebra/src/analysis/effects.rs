@@ -21,7 +21,10 @@ pub(crate) struct Effects {
 
 impl Effect {
     fn and(self, other: Effect) -> Effect {
-        Effect { reads_source: self.reads_source || other.reads_source, constructs: self.constructs || other.constructs }
+        Effect {
+            reads_source: self.reads_source || other.reads_source,
+            constructs: self.constructs || other.constructs,
+        }
     }
 }
 
@@ -60,7 +63,8 @@ impl Effects {
                 let parses = op.builtin().is_some_and(|(name, _)| {
                     matches!(name, "parse-xml" | "parse-xml-fragment" | "json-to-xml" | "analyze-string")
                 });
-                let own = Effect { reads_source: reads, constructs: primitive.constructs() || primitive.updates() || parses };
+                let own =
+                    Effect { reads_source: reads, constructs: primitive.constructs() || primitive.updates() || parses };
                 return if primitive.calls_functions() { own.and(self.dynamic) } else { own };
             }
             _ => (false, false),

@@ -57,7 +57,8 @@ impl Footprint {
     fn insert(&mut self, pattern: Pattern) {
         let covers = |a: &Pattern, b: &Pattern| {
             a.fields == b.fields
-                && ((a.steps == b.steps && a.depth >= b.depth) || (a.depth == Depth::Subtree && a.steps.len() < b.steps.len() && b.steps.starts_with(&a.steps)))
+                && ((a.steps == b.steps && a.depth >= b.depth)
+                    || (a.depth == Depth::Subtree && a.steps.len() < b.steps.len() && b.steps.starts_with(&a.steps)))
         };
         if !self.patterns.iter().any(|known| covers(known, &pattern)) {
             self.patterns.retain(|known| !covers(&pattern, known));
@@ -122,7 +123,8 @@ impl Footprint {
 
 impl Pattern {
     fn hits_item(&self, source: &Source, item: &Item, fields: &[u32]) -> bool {
-        let any = |items: &[Item], fields| items.iter().any(|item| crate::deeper(|| self.hits_item(source, item, fields)));
+        let any =
+            |items: &[Item], fields| items.iter().any(|item| crate::deeper(|| self.hits_item(source, item, fields)));
         match item {
             Item::Node(Node::Source(node)) => {
                 let node = source.snapshot(Side::New).at(*node);

@@ -94,7 +94,9 @@ impl Program {
             }
             analysis.called = called;
         }
-        plan.globals.iter().for_each(|global| drop(analysis.visit(&global.body.op, whole.clone())));
+        for global in &plan.globals {
+            analysis.visit(&global.body.op, whole.clone());
+        }
         analysis.visit(&plan.main.op, whole);
         let Analysis { facts, jumps, .. } = analysis;
         let mut footprint = facts[plan.main.op.id.0 as usize].roots.clone();
@@ -142,7 +144,8 @@ impl Analysis<'_> {
             }
         }
         let (shape, facts) = (shapes.combine(op, &args), &mut self.facts[op.id.0 as usize]);
-        (facts.is_single, facts.is_elements, facts.is_stable) = (shape.at_most_one, shape.is(Kinds::ELEMENT), shape.stable);
+        (facts.is_single, facts.is_elements, facts.is_stable) =
+            (shape.at_most_one, shape.is(Kinds::ELEMENT), shape.stable);
         shape
     }
 
@@ -163,8 +166,12 @@ impl Analysis<'_> {
         }
         match &op.kind {
             OpKind::Id | OpKind::Call(Primitive::Root) => facts.roots.add(&result),
-            OpKind::Call(_) if matches!(op.builtin(), Some(("doc" | "collection" | "root", _))) => facts.roots.add(&result),
-            OpKind::Call(primitive) if primitive.reads_beyond_arguments() => facts.roots.add(&Footprint::of(Depth::Subtree)),
+            OpKind::Call(_) if matches!(op.builtin(), Some(("doc" | "collection" | "root", _))) => {
+                facts.roots.add(&result)
+            }
+            OpKind::Call(primitive) if primitive.reads_beyond_arguments() => {
+                facts.roots.add(&Footprint::of(Depth::Subtree))
+            }
             OpKind::Call(primitive) if primitive.calls_functions() => facts.roots.add(&self.called),
             OpKind::Invoke(_) => facts.roots.add(&self.called),
             OpKind::Global(_) if self.effects.own(op).reads_source => facts.roots.add(&Footprint::of(Depth::Subtree)),
@@ -206,7 +213,11 @@ fn read_by_call(op: &Op, primitive: &Primitive, index: usize, result: &Footprint
     let tested = |item: &ItemType, mut read: Footprint| {
         match item {
             ItemType::Node(node) if node.element.is_some() => {
-                read.add(&Footprint::of(Depth::Label).behind(&[Step { axis: Axis::Child, kind: None, name: NameTest::Any }]));
+                read.add(&Footprint::of(Depth::Label).behind(&[Step {
+                    axis: Axis::Child,
+                    kind: None,
+                    name: NameTest::Any,
+                }]));
             }
             ItemType::Node(node) if node.name.is_some() => read.add(&Footprint::of(Depth::Label)),
             _ => {}
@@ -218,8 +229,12 @@ fn read_by_call(op: &Op, primitive: &Primitive, index: usize, result: &Footprint
         Primitive::Field(field) => result.clone().in_field(*field),
         Primitive::Nodes => result.clone(),
         Primitive::Treat(ty, _) => tested(&ty.item, result.clone()),
-        Primitive::Coerce(ty) if matches!(ty.item, ItemType::Item | ItemType::AnyNode | ItemType::Node(_)) => tested(&ty.item, result.clone()),
-        Primitive::InstanceOf(ty) if !matches!(ty.item, ItemType::Map(..) | ItemType::Array(_)) => tested(&ty.item, Footprint::default()),
+        Primitive::Coerce(ty) if matches!(ty.item, ItemType::Item | ItemType::AnyNode | ItemType::Node(_)) => {
+            tested(&ty.item, result.clone())
+        }
+        Primitive::InstanceOf(ty) if !matches!(ty.item, ItemType::Map(..) | ItemType::Array(_)) => {
+            tested(&ty.item, Footprint::default())
+        }
         Primitive::NodeCompare(_) => Footprint::default().with_identity(true),
         Primitive::Root => Footprint::default().with_identity(result.identity),
         Primitive::Predicate => Footprint::default(),
@@ -227,9 +242,19 @@ fn read_by_call(op: &Op, primitive: &Primitive, index: usize, result: &Footprint
             (Some("count" | "exists" | "empty" | "not" | "boolean"), _) => Footprint::default(),
             (Some("name" | "local-name" | "node-name" | "namespace-uri"), _) => Footprint::of(Depth::Label),
             (Some("root"), _) => Footprint::default().with_identity(result.identity),
-            (Some("exactly-one" | "zero-or-one" | "one-or-more" | "reverse" | "head" | "tail" | "subsequence" | "remove"), 0) => result.clone(),
-            _ => Footprint::of(Depth::Subtree)
-                .with_identity(result.identity || primitive.observes_identity() || primitive.calls_functions() || primitive.function().is_some()),
+            (
+                Some(
+                    "exactly-one" | "zero-or-one" | "one-or-more" | "reverse" | "head" | "tail" | "subsequence"
+                    | "remove",
+                ),
+                0,
+            ) => result.clone(),
+            _ => Footprint::of(Depth::Subtree).with_identity(
+                result.identity
+                    || primitive.observes_identity()
+                    || primitive.calls_functions()
+                    || primitive.function().is_some(),
+            ),
         },
     }
 }

@@ -48,7 +48,7 @@ impl Kinds {
         match ty.primitive() {
             _ if ty == AtomicType::Numeric => Kinds::NUMBER,
             _ if ty == AtomicType::AnyAtomic => Kinds::ATOMIC,
-            _ if ty == AtomicType::UntypedAtomic => Kinds::UNTYPED,
+            _ if ty == AtomicType::Untyped => Kinds::UNTYPED,
             AtomicType::String => Kinds::STRING,
             AtomicType::Boolean => Kinds::BOOLEAN,
             AtomicType::Decimal | AtomicType::Integer | AtomicType::Double | AtomicType::Float => Kinds::NUMBER,
@@ -153,7 +153,9 @@ impl Shape {
 
     /// Whether taking its effective boolean value raises no error.
     pub(crate) fn is_safe_test(&self) -> bool {
-        self.safe && (self.is(Kinds::NODE) || (self.at_most_one && self.is(Kinds::TEXTUAL.or(Kinds::NUMBER).or(Kinds::BOOLEAN))))
+        self.safe
+            && (self.is(Kinds::NODE)
+                || (self.at_most_one && self.is(Kinds::TEXTUAL.or(Kinds::NUMBER).or(Kinds::BOOLEAN))))
     }
 
     /// Whether the value always has this type.
@@ -161,9 +163,14 @@ impl Shape {
         let counts = (self.at_least_one || ty.occurrence.allows(0)) && (self.at_most_one || ty.occurrence.allows(2));
         let decided_by_kind = match &ty.item {
             ItemType::Item | ItemType::AnyNode => true,
-            ItemType::Atomic(ty) => matches!(ty, AtomicType::AnyAtomic | AtomicType::String | AtomicType::Boolean | AtomicType::Numeric),
+            ItemType::Atomic(ty) => {
+                matches!(ty, AtomicType::AnyAtomic | AtomicType::String | AtomicType::Boolean | AtomicType::Numeric)
+            }
             ItemType::Node(node) => {
-                node.name.is_none() && node.annotation.is_none() && node.element.is_none() && Kinds::of_node(Some(node.kind)).0 < 16
+                node.name.is_none()
+                    && node.annotation.is_none()
+                    && node.element.is_none()
+                    && Kinds::of_node(Some(node.kind)).0 < 16
             }
             _ => false,
         };
@@ -295,8 +302,15 @@ impl<'e> Shapes<'e> {
             }
             OpKind::Set(set) => {
                 let both = if *set == SetOp::Union { first().or(args[1].clone()) } else { first() };
-                let shape = Shape { order: Order::Sorted, kinds: Kinds(both.kinds.0 & Kinds::NODE.0), ..both.counted(false, false) };
-                (Shape { within: shape.within.map(|(slot, _)| (slot, false)), ..shape }, args.iter().all(|arg| arg.is(Kinds::NODE)))
+                let shape = Shape {
+                    order: Order::Sorted,
+                    kinds: Kinds(both.kinds.0 & Kinds::NODE.0),
+                    ..both.counted(false, false)
+                };
+                (
+                    Shape { within: shape.within.map(|(slot, _)| (slot, false)), ..shape },
+                    args.iter().all(|arg| arg.is(Kinds::NODE)),
+                )
             }
             OpKind::Elem { .. } => (Shape { fresh: true, ..Shape::one(Kinds::ELEMENT) }, false),
             OpKind::Attr(_) => (Shape { fresh: true, ..Shape::one(Kinds::ATTRIBUTE) }, false),
@@ -312,8 +326,15 @@ impl<'e> Shapes<'e> {
                 (Shape { fields, ..Shape::of(Kinds::TUPLE) }, false)
             }
             OpKind::Slice(comparisons) => {
-                let single = args[0].at_most_one || comparisons.iter().zip(&args[1..]).any(|(c, bound)| *c == xqview_xdm::Comparison::Eq && bound.at_most_one);
-                (Shape { order: args[0].order(), ..first() }.counted(false, single), args[1..].iter().all(|bound| bound.is(Kinds::NUMBER)))
+                let single = args[0].at_most_one
+                    || comparisons
+                        .iter()
+                        .zip(&args[1..])
+                        .any(|(c, bound)| *c == xqview_xdm::Comparison::Eq && bound.at_most_one);
+                (
+                    Shape { order: args[0].order(), ..first() }.counted(false, single),
+                    args[1..].iter().all(|bound| bound.is(Kinds::NUMBER)),
+                )
             }
             OpKind::Last => (Shape { at_most_one: true, ..first() }, true),
             OpKind::Aggregate(Aggregate::Count) => (Shape::one(Kinds::NUMBER), true),
@@ -321,7 +342,11 @@ impl<'e> Shapes<'e> {
             OpKind::Aggregate(Aggregate::StringJoin(_)) => (Shape::one(Kinds::STRING), false),
             OpKind::Aggregate(aggregate) => {
                 let numeric = args[0].atomized().is(Kinds::NUMBER.or(Kinds::UNTYPED));
-                (Shape::of(if numeric { Kinds::NUMBER } else { Kinds::ATOMIC }).counted(*aggregate == Aggregate::Sum, true), false)
+                (
+                    Shape::of(if numeric { Kinds::NUMBER } else { Kinds::ATOMIC })
+                        .counted(*aggregate == Aggregate::Sum, true),
+                    false,
+                )
             }
         }
     }
@@ -380,24 +405,34 @@ fn call(op: &Op, primitive: &Primitive, args: &[Shape]) -> (Shape, bool) {
             (Shape { fields: Some(fields), ..Shape::one(Kinds::TUPLE) }, true)
         }
         Primitive::Field(index) => (args[0].field(*index as usize), true),
-        Primitive::Compare { general: true, .. } => (Shape::one(Kinds::BOOLEAN), all(Kinds::TEXTUAL) || all(Kinds::NUMBER)),
+        Primitive::Compare { general: true, .. } => {
+            (Shape::one(Kinds::BOOLEAN), all(Kinds::TEXTUAL) || all(Kinds::NUMBER))
+        }
         Primitive::Compare { general: false, .. } => {
             let singles = args.iter().all(|arg| arg.atomized().at_most_one);
             (scalar(Kinds::BOOLEAN), singles && (all(Kinds::TEXTUAL) || all(Kinds::NUMBER)))
         }
-        Primitive::NodeCompare(_) => (scalar(Kinds::BOOLEAN), args.iter().all(|arg| arg.at_most_one && arg.is(Kinds::NODE))),
-        Primitive::Arithmetic(_) => (scalar(if all(Kinds::NUMBER.or(Kinds::UNTYPED)) { Kinds::NUMBER } else { Kinds::ATOMIC }), false),
+        Primitive::NodeCompare(_) => {
+            (scalar(Kinds::BOOLEAN), args.iter().all(|arg| arg.at_most_one && arg.is(Kinds::NODE)))
+        }
+        Primitive::Arithmetic(_) => {
+            (scalar(if all(Kinds::NUMBER.or(Kinds::UNTYPED)) { Kinds::NUMBER } else { Kinds::ATOMIC }), false)
+        }
         Primitive::Range => (Shape::of(Kinds::NUMBER), false),
         Primitive::Predicate => (Shape::one(Kinds::BOOLEAN), false),
         Primitive::InstanceOf(_) => (Shape::one(Kinds::BOOLEAN), true),
         Primitive::Cast { to, .. } => (scalar(Kinds::of_atomic(*to)), false),
         Primitive::Treat(ty, _) => (narrowed(ty), false),
-        Primitive::Coerce(ty) if matches!(ty.item, ItemType::Item | ItemType::AnyNode | ItemType::Node(_)) => (narrowed(ty), false),
+        Primitive::Coerce(ty) if matches!(ty.item, ItemType::Item | ItemType::AnyNode | ItemType::Node(_)) => {
+            (narrowed(ty), false)
+        }
         Primitive::Coerce(ty) => {
             let (typed, given) = (Shape::typed(ty), args[0].atomized());
             (typed.clone().counted(typed.at_least_one, typed.at_most_one || given.at_most_one), false)
         }
-        Primitive::Nodes => (Shape { kinds: Kinds(args[0].kinds.0 & Kinds::NODE.0), ..first() }, args[0].is(Kinds::NODE)),
+        Primitive::Nodes => {
+            (Shape { kinds: Kinds(args[0].kinds.0 & Kinds::NODE.0), ..first() }, args[0].is(Kinds::NODE))
+        }
         Primitive::Root => (Shape { at_home: args[0].at_home, ..Shape::one(Kinds::DOCUMENT) }, args[0].at_home),
         Primitive::Text => (Shape { fresh: true, ..Shape::of(Kinds::TEXT).counted(false, true) }, false),
         Primitive::Builtin(builtin) => match (op.builtin().map(|named| named.0), args) {
@@ -407,7 +442,9 @@ fn call(op: &Op, primitive: &Primitive, args: &[Shape]) -> (Shape, bool) {
             (Some("one-or-more"), _) => (Shape { at_least_one: true, ..first() }, false),
             (Some("reverse"), _) => (Shape { order: Order::Unknown, fresh: false, ..first() }, true),
             (Some("not" | "boolean"), [input]) => (Shape::one(Kinds::BOOLEAN), input.is_safe_test()),
-            (Some("string"), [input]) => (Shape::one(Kinds::STRING), input.at_most_one && input.is(Kinds::NODE.or(Kinds::ATOMIC))),
+            (Some("string"), [input]) => {
+                (Shape::one(Kinds::STRING), input.at_most_one && input.is(Kinds::NODE.or(Kinds::ATOMIC)))
+            }
             (Some("collection"), _) => (Shape { order: Order::Flat, ..Shape::of(Kinds::DOCUMENT) }, false),
             _ => (Shape::typed(builtin.result()), false),
         },

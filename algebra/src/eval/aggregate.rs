@@ -42,7 +42,9 @@ impl<'a> Machine<'a> {
             Aggregate::Count => {
                 let mut count = 0;
                 finished(self.run(input, &mut Sink::Count(&mut count)))?;
-                Atomic::Integer(count.try_into().map_err(|_| Error::new("XPDY0130", "a sequence is too long to count"))?)
+                Atomic::Integer(
+                    count.try_into().map_err(|_| Error::new("XPDY0130", "a sequence is too long to count"))?,
+                )
             }
             _ => {
                 let items = self.eval(input)?;
@@ -58,6 +60,8 @@ impl<'a> Machine<'a> {
             args.push(Sequence::one(Atomic::String(separator.as_str().into())));
         }
         let builtin = Builtin::find(Name::new("fn", ns::FN, aggregate.name()), args.len());
-        builtin.ok_or_else(|| Error::new("XPST0017", format!("{} is not a function", aggregate.name())))?.call(self, &args)
+        builtin
+            .ok_or_else(|| Error::new("XPST0017", format!("{} is not a function", aggregate.name())))?
+            .call(self, &args)
     }
 }

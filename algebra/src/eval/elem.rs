@@ -96,7 +96,13 @@ impl<'a> Machine<'a> {
         }
     }
 
-    pub(super) fn elem(&mut self, op: &'a Op, name: Option<Name>, namespaces: &[(String, String)], sink: &mut Sink<'_, 'a>) -> Run {
+    pub(super) fn elem(
+        &mut self,
+        op: &'a Op,
+        name: Option<Name>,
+        namespaces: &[(String, String)],
+        sink: &mut Sink<'_, 'a>,
+    ) -> Run {
         let (name, parts) = self.named(op, name)?;
         let mut build = |content: &mut Content| {
             self.element(name, namespaces, parts, content, |machine, part, content| {
@@ -174,7 +180,9 @@ impl<'a> Machine<'a> {
 
     /// Applies an `Elem`, an `Attr` or a `Call` to the values of its arguments.
     pub fn combine(&mut self, op: &'a Op, values: &[Sequence]) -> Result<Sequence> {
-        let named = |name: Option<Name>| name.map_or_else(|| Ok((name_in(&values[0])?, &values[1..])), |name| Ok((name, values)));
+        let named = |name: Option<Name>| {
+            name.map_or_else(|| Ok((name_in(&values[0])?, &values[1..])), |name| Ok((name, values)))
+        };
         let mut combine = || match &op.kind {
             OpKind::Call(primitive) => self.apply(primitive, values),
             OpKind::Attr(name) => {

@@ -99,9 +99,10 @@ impl<'a> Machine<'a> {
     #[inline]
     pub fn check_size(&self, bytes: usize) -> Result<()> {
         match self.environment.budget.memory {
-            limit if bytes > limit => {
-                Err(Error::engine("limit", format!("the query made a value past its memory limit of {} MiB", limit >> 20)))
-            }
+            limit if bytes > limit => Err(Error::engine(
+                "limit",
+                format!("the query made a value past its memory limit of {} MiB", limit >> 20),
+            )),
             _ => Ok(()),
         }
     }

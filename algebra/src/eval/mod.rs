@@ -17,7 +17,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 use xqview_functions::StaticContext;
-use xqview_xdm::{PendingUpdates, Properties, Atomic, DocumentId, Error, Item, Name, Result, Sequence, Snapshot};
+use xqview_xdm::{Atomic, DocumentId, Error, Item, Name, PendingUpdates, Properties, Result, Sequence, Snapshot};
 
 pub use context::Resources;
 pub use environment::{Budget, Environment};
@@ -331,7 +331,8 @@ impl<'a> Machine<'a> {
             OpKind::Call(Primitive::Range) => return self.range(op, sink),
             OpKind::And | OpKind::Or => {
                 let decisive = matches!(op.kind, OpKind::Or);
-                let decided = op.args.iter().map(|arg| self.test(arg)).find(|truth| !matches!(truth, Ok(t) if *t != decisive));
+                let decided =
+                    op.args.iter().map(|arg| self.test(arg)).find(|truth| !matches!(truth, Ok(t) if *t != decisive));
                 Sequence::one(Atomic::Boolean(decided.unwrap_or(Ok(!decisive))?))
             }
             OpKind::Var(slot) => self.variable(*slot)?,

@@ -63,7 +63,8 @@ impl SortKeys<'_> {
             if let Some(widest) = widest.filter(|_| mixed) {
                 for row in rows.to_mut() {
                     let mut fields = row.fields().to_vec();
-                    fields[column] = SortKeys::key(row, column)?.map(|key| key.cast(widest)).into_iter().collect::<Result<_>>()?;
+                    fields[column] =
+                        SortKeys::key(row, column)?.map(|key| key.cast(widest)).into_iter().collect::<Result<_>>()?;
                     *row = Item::Tuple(fields.into());
                 }
             }

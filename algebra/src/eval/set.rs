@@ -20,7 +20,8 @@ impl<'a> Machine<'a> {
         if items.len() < 2 || !items.iter().any(|item| matches!(item, Item::Node(_))) {
             return Ok(items);
         }
-        let mut nodes = nodes_of(&items).ok_or_else(|| Error::new("XPTY0018", "a path gives both nodes and other items"))?;
+        let mut nodes =
+            nodes_of(&items).ok_or_else(|| Error::new("XPTY0018", "a path gives both nodes and other items"))?;
         self.sort_nodes(&mut nodes);
         Ok(nodes.into_iter().collect())
     }

@@ -14,7 +14,9 @@ impl<'a> Machine<'a> {
         for (comparison, bound) in comparisons.iter().zip(bounds) {
             let bound = match &bound[..] {
                 [] => f64::NAN,
-                [Item::Atomic(value @ Atomic::Untyped(_))] => value.cast(xqview_xdm::AtomicType::Double).ok()?.as_f64()?,
+                [Item::Atomic(value @ Atomic::Untyped(_))] => {
+                    value.cast(xqview_xdm::AtomicType::Double).ok()?.as_f64()?
+                }
                 [Item::Atomic(value)] => value.as_f64()?,
                 _ => return None,
             };

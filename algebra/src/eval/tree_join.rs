@@ -22,7 +22,9 @@ fn search<'t, E>(
     mut visit: impl FnMut(Cursor<'t>, bool) -> Result<(), E>,
 ) -> Result<(), E> {
     let containers = |step: &Step| match (step.axis, step.kind, step.name) {
-        (Axis::Descendant | Axis::DescendantOrSelf, Some(Kind::Element), NameTest::Is(name)) => top.tree().containers_of(name),
+        (Axis::Descendant | Axis::DescendantOrSelf, Some(Kind::Element), NameTest::Is(name)) => {
+            top.tree().containers_of(name)
+        }
         _ => None,
     };
     let containers: SmallVec<[Option<Arc<NameSet>>; 4]> = steps.iter().map(containers).collect();
@@ -31,7 +33,9 @@ fn search<'t, E>(
             pending >> index & 1 != 0 && names.as_ref().is_none_or(|names| names.contains(node.name()))
         };
         node.kind() == Kind::Element
-            && progress.searches(steps).is_none_or(|pending| containers.iter().enumerate().any(|step| may_hold(step, pending)))
+            && progress
+                .searches(steps)
+                .is_none_or(|pending| containers.iter().enumerate().any(|step| may_hold(step, pending)))
     };
     let mut stack = SmallVec::<[_; 8]>::new();
     stack.push((top.members(), progress));
@@ -68,7 +72,9 @@ impl<'a> Machine<'a> {
         let contexts = self.eval(input)?;
         let not_a_node = || match input.kind {
             OpKind::Id => Error::new("XPTY0020", "the context item of a step must be a node"),
-            OpKind::Var(slot) if self.is_focus(slot) => Error::new("XPTY0020", "the context item of a step must be a node"),
+            OpKind::Var(slot) if self.is_focus(slot) => {
+                Error::new("XPTY0020", "the context item of a step must be a node")
+            }
             _ => Error::new("XPTY0019", "the left side of / must be nodes"),
         };
         if !contexts.iter().all(|item| matches!(item, Item::Node(_))) {
@@ -121,7 +127,13 @@ impl<'a> Machine<'a> {
     }
 
     /// The results that the attribute index points to, if the hint's value is one string.
-    fn hinted(&mut self, op: &'a Op, steps: &[Step], hint: (u32, xqview_xdm::Name), start: Cursor<'_>) -> Option<SmallVec<[NodeId; 4]>> {
+    fn hinted(
+        &mut self,
+        op: &'a Op,
+        steps: &[Step],
+        hint: (u32, xqview_xdm::Name),
+        start: Cursor<'_>,
+    ) -> Option<SmallVec<[NodeId; 4]>> {
         // Deep in a tree, a scan of the subtree is likely shorter than the list of all such attributes.
         let value = op.args.get(1).filter(|_| start.ancestors().nth(1).is_none())?;
         let value = self.eval(value).ok()?;
@@ -155,9 +167,10 @@ impl<'a> Machine<'a> {
                 }
                 Ok(())
             }
-            Axis::Attribute => {
-                node.attributes().filter(|&found| step.accepts(found)).try_for_each(|found| self.walk(rest, found, origin, sink))
-            }
+            Axis::Attribute => node
+                .attributes()
+                .filter(|&found| step.accepts(found))
+                .try_for_each(|found| self.walk(rest, found, origin, sink)),
             _ => {
                 let progress = Progress::start(steps, node.kind(), node.name());
                 if progress.is_complete(steps) {
@@ -179,19 +192,26 @@ impl<'a> Machine<'a> {
         let start = self.snapshot.cursor(context);
         let chain = successors(Some(start), |node| node.parent());
         let root = chain.clone().last().unwrap_or(start);
-        let mut anchor = |node: Cursor<'_>| self.watch_node(&context.with_id(node.id()), |node| Watch::Anchor(op.id, node));
+        let mut anchor =
+            |node: Cursor<'_>| self.watch_node(&context.with_id(node.id()), |node| Watch::Anchor(op.id, node));
         let nodes: Box<dyn Iterator<Item = Cursor<'_>>> = match step.axis {
-            Axis::FollowingSibling | Axis::PrecedingSibling => return self.siblings(op, step, nearest_first, context, sink),
+            Axis::FollowingSibling | Axis::PrecedingSibling => {
+                return self.siblings(op, step, nearest_first, context, sink);
+            }
             Axis::Following => {
                 anchor(root);
                 let owner = start.parent().filter(|_| start.kind().is_in_tag());
-                let first = owner.and_then(Cursor::first_child).or_else(|| owner.unwrap_or(start).after_subtree(root.id()));
+                let first =
+                    owner.and_then(Cursor::first_child).or_else(|| owner.unwrap_or(start).after_subtree(root.id()));
                 Box::new(successors(first, move |node| node.first_child().or_else(|| node.after_subtree(root.id()))))
             }
             Axis::Preceding => {
                 anchor(root);
-                let earlier = chain.flat_map(|node| successors(node.previous_sibling(), |node| node.previous_sibling()));
-                Box::new(earlier.flat_map(|top| std::iter::once(top).chain(top.descendants()).collect::<Vec<_>>().into_iter().rev()))
+                let earlier =
+                    chain.flat_map(|node| successors(node.previous_sibling(), |node| node.previous_sibling()));
+                Box::new(earlier.flat_map(|top| {
+                    std::iter::once(top).chain(top.descendants()).collect::<Vec<_>>().into_iter().rev()
+                }))
             }
             axis => {
                 let most = if axis == Axis::Parent { 1 } else { usize::MAX };
@@ -203,7 +223,14 @@ impl<'a> Machine<'a> {
         self.emit_axis(nodes, step, nearest_first, context, sink)
     }
 
-    fn siblings(&mut self, op: &'a Op, step: &Step, nearest_first: bool, context: &Node, sink: &mut Sink<'_, 'a>) -> Run {
+    fn siblings(
+        &mut self,
+        op: &'a Op,
+        step: &Step,
+        nearest_first: bool,
+        context: &Node,
+        sink: &mut Sink<'_, 'a>,
+    ) -> Run {
         let start = self.snapshot.cursor(context);
         let Some(parent) = start.parent().filter(|_| !start.kind().is_in_tag()) else { return Ok(()) };
         let next = if step.axis == Axis::FollowingSibling { Cursor::next_sibling } else { Cursor::previous_sibling };

@@ -24,7 +24,8 @@ pub enum Watch {
 impl Watch {
     /// The operator whose data was read.
     pub fn op(&self) -> OpId {
-        let (Watch::Key(op, _) | Watch::Bound(op, _) | Watch::Rows(op) | Watch::Anchor(op, _) | Watch::Sibling(op, _)) = self;
+        let (Watch::Key(op, _) | Watch::Bound(op, _) | Watch::Rows(op) | Watch::Anchor(op, _) | Watch::Sibling(op, _)) =
+            self;
         *op
     }
 }

@@ -18,7 +18,8 @@ impl Rewriter<'_> {
             Primitive::Root => {
                 let shape = self.shape(&op.args[0]);
                 let is_elsewhere = !matches!(op.args[0].kind, OpKind::Id);
-                (is_elsewhere && shape.at_home && shape.is_one() && shape.is(Kinds::NODE)).then(|| op.args[0] = Op::new(OpKind::Id, Vec::new(), op.span))
+                (is_elsewhere && shape.at_home && shape.is_one() && shape.is(Kinds::NODE))
+                    .then(|| op.args[0] = Op::new(OpKind::Id, Vec::new(), op.span))
             }
             Primitive::Field(field) => match op.args[0].kind {
                 OpKind::Call(Primitive::Tuple) => {
@@ -39,9 +40,10 @@ impl Rewriter<'_> {
     /// Applies a call that treats each item by itself to each item of a longer sequence.
     fn distribute(&mut self, op: &mut Op) -> Fired {
         let is_itemwise = match &op.kind {
-            OpKind::Call(Primitive::Treat(SequenceType { occurrence, item }, _) | Primitive::Coerce(SequenceType { occurrence, item })) => {
-                *occurrence == Occurrence::ZeroOrMore && !matches!(item, ItemType::Function(_))
-            }
+            OpKind::Call(
+                Primitive::Treat(SequenceType { occurrence, item }, _)
+                | Primitive::Coerce(SequenceType { occurrence, item }),
+            ) => *occurrence == Occurrence::ZeroOrMore && !matches!(item, ItemType::Function(_)),
             _ => true,
         };
         (is_itemwise && !self.shape(&op.args[0]).at_most_one).then(|| {
@@ -64,8 +66,8 @@ impl Rewriter<'_> {
             ("sum", 1) => Aggregate::Sum,
             ("sum", 2) if matches!(op.args[1].kind, OpKind::Const(Atomic::Integer(0))) => Aggregate::Sum,
             ("avg", _) => Aggregate::Avg,
-            ("min", 1) if !self.has_collation => Aggregate::Min,
-            ("max", 1) if !self.has_collation => Aggregate::Max,
+            ("min", 1) => Aggregate::Min,
+            ("max", 1) => Aggregate::Max,
             ("string-join", 1) => Aggregate::StringJoin(String::new()),
             ("string-join", 2) => match &op.args[1].kind {
                 OpKind::Const(Atomic::String(separator)) => Aggregate::StringJoin(separator.to_string()),
@@ -78,7 +80,7 @@ impl Rewriter<'_> {
             ("exactly-one", 1) if self.shape(&op.args[0]).is_one() => return op.become_arg(0),
             ("zero-or-one", 1) if self.shape(&op.args[0]).at_most_one => return op.become_arg(0),
             ("not" | "boolean", 1) => return self.truth(op, name == "not"),
-            ("distinct-values", 1) if !self.has_collation => return self.distinct(op),
+            ("distinct-values", 1) => return self.distinct(op),
             ("head" | "tail", 1) => {
                 op.kind = OpKind::Slice(vec![if name == "head" { Comparison::Eq } else { Comparison::Gt }]);
                 op.args.push(constant(Atomic::Integer(1)));
@@ -99,7 +101,8 @@ impl Rewriter<'_> {
         let argument = &mut op.args[0];
         match &mut argument.kind {
             OpKind::Aggregate(aggregate @ (Aggregate::Exists | Aggregate::Empty)) => {
-                *aggregate = if negated == (*aggregate == Aggregate::Exists) { Aggregate::Empty } else { Aggregate::Exists };
+                *aggregate =
+                    if negated == (*aggregate == Aggregate::Exists) { Aggregate::Empty } else { Aggregate::Exists };
                 op.become_arg(0)
             }
             _ => self.test(argument),
@@ -110,15 +113,19 @@ impl Rewriter<'_> {
     fn distinct(&mut self, op: &mut Op) -> Fired {
         let (slot, span) = (self.fresh(Name::NONE), op.span);
         let payload = Op::new(OpKind::Const(Atomic::Boolean(true)), Vec::new(), span);
-        let rows = self.each(Op::function("data", vec![op.args[0].take()]), |value| Op::call(Primitive::Tuple, vec![payload, value]));
-        let values = self.each(Op::new(OpKind::Groups(slot), Vec::new(), span), |group| Op::call(Primitive::Field(0), vec![group]));
+        let rows = self.each(Op::function("data", vec![op.args[0].take()]), |value| {
+            Op::call(Primitive::Tuple, vec![payload, value])
+        });
+        let values = self
+            .each(Op::new(OpKind::Groups(slot), Vec::new(), span), |group| Op::call(Primitive::Field(0), vec![group]));
         *op = Op::new(OpKind::Index { slot, matching: Matching::Group }, vec![rows, values], span);
         Some(())
     }
 
     pub(super) fn aggregate(&mut self, op: &mut Op) -> Fired {
         let OpKind::Aggregate(aggregate) = &op.kind else { return None };
-        let (counts, asks) = (*aggregate == Aggregate::Count, matches!(aggregate, Aggregate::Exists | Aggregate::Empty));
+        let (counts, asks) =
+            (*aggregate == Aggregate::Count, matches!(aggregate, Aggregate::Exists | Aggregate::Empty));
         let input = &mut op.args[0];
         match input.kind {
             OpKind::Let { .. } | OpKind::Index { .. } => op.sink_into_first(),
@@ -133,11 +140,13 @@ impl Rewriter<'_> {
     }
 }
 
-    /// Spares a loop that is only counted from constructing its items.
-    fn forget_values(op: &mut Op) -> Fired {
-        match op.kind {
-            OpKind::Map { .. } | OpKind::Select | OpKind::Let { .. } | OpKind::Index { .. } => forget_values(&mut op.args[1]),
-            OpKind::Elem { .. } => op.set(Op::new(OpKind::Const(Atomic::Boolean(true)), Vec::new(), op.span)),
-            _ => None,
+/// Spares a loop that is only counted from constructing its items.
+fn forget_values(op: &mut Op) -> Fired {
+    match op.kind {
+        OpKind::Map { .. } | OpKind::Select | OpKind::Let { .. } | OpKind::Index { .. } => {
+            forget_values(&mut op.args[1])
         }
+        OpKind::Elem { .. } => op.set(Op::new(OpKind::Const(Atomic::Boolean(true)), Vec::new(), op.span)),
+        _ => None,
     }
+}

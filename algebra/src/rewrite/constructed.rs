@@ -25,7 +25,9 @@ impl Sees {
             OpKind::Invoke(_) | OpKind::Control(_) => Sees::Everything,
             OpKind::Call(_) if matches!(op.builtin(), Some(("doc" | "collection", _))) => Sees::Nothing,
             OpKind::Call(crate::Primitive::Root) if matches!(op.args[0].kind, OpKind::Id) => Sees::Nothing,
-            OpKind::Call(primitive) if primitive.reads_beyond_arguments() || primitive.calls_functions() => Sees::Everything,
+            OpKind::Call(primitive) if primitive.reads_beyond_arguments() || primitive.calls_functions() => {
+                Sees::Everything
+            }
             OpKind::Call(primitive) if primitive.observes_identity() => Sees::Identity,
             OpKind::DocOrder | OpKind::Set(_) => Sees::Identity,
             _ => Sees::Nothing,
@@ -42,7 +44,10 @@ fn enters_elements(op: &Op) -> bool {
 impl Rewriter<'_> {
     pub(super) fn navigate_constructed(&mut self, op: &mut Op) -> Fired {
         let element = &op.args[0];
-        if self.sees == Sees::Everything || !enters_elements(op) || !matches!(element.kind, OpKind::Elem { name: Some(_), .. }) {
+        if self.sees == Sees::Everything
+            || !enters_elements(op)
+            || !matches!(element.kind, OpKind::Elem { name: Some(_), .. })
+        {
             return None;
         }
         let shapes: Vec<_> = element.args.iter().map(|part| self.shape(part)).collect();
@@ -68,12 +73,19 @@ impl Rewriter<'_> {
         let is_plain = |op: &Op| matches!(&op.kind, OpKind::Elem { name: Some(name), namespaces } if namespaces.is_empty() && !name.has_namespace());
         let (OpKind::TreeJoin(path), element) = (&mut op.kind, &mut op.args[0]) else { return None };
         let first = *path.steps.first().filter(|step| step.axis == Axis::Child && path.steps.len() > 1)?;
-        if !is_plain(element) || !element.args.iter().all(|part| is_plain(part) || matches!(part.kind, OpKind::Attr(_) | OpKind::Const(_))) {
+        if !is_plain(element)
+            || !element
+                .args
+                .iter()
+                .all(|part| is_plain(part) || matches!(part.kind, OpKind::Attr(_) | OpKind::Const(_)))
+        {
             return None;
         }
         path.steps.remove(0);
         let mut parts = std::mem::take(&mut element.args);
-        parts.retain(|part| matches!(part.kind, OpKind::Elem { name: Some(name), .. } if first.admits(Kind::Element, name)));
+        parts.retain(
+            |part| matches!(part.kind, OpKind::Elem { name: Some(name), .. } if first.admits(Kind::Element, name)),
+        );
         let found = parts.into_iter().map(|part| Op::new(op.kind.clone(), vec![part], op.span)).collect();
         op.set(Op::new(OpKind::Seq, found, op.span))
     }

@@ -11,7 +11,9 @@ fn attribute_of(key: &Op, slot: Slot) -> Option<(u32, Name)> {
     let OpKind::TreeJoin(path) = &key.kind else { return None };
     let (last, children) = path.steps.split_last()?;
     let NameTest::Is(name) = last.name else { return None };
-    let fits = key.args[0].is_var(slot) && last.axis == Axis::Attribute && children.iter().all(|step| step.axis == Axis::Child);
+    let fits = key.args[0].is_var(slot)
+        && last.axis == Axis::Attribute
+        && children.iter().all(|step| step.axis == Axis::Child);
     fits.then_some((children.len() as u32, name))
 }
 
@@ -20,7 +22,8 @@ fn hint_in(condition: &Op, slot: Slot) -> Option<((u32, Name), &Op)> {
         OpKind::And => condition.args.iter().find_map(|operand| hint_in(operand, slot)),
         OpKind::Call(Primitive::Compare { comparison: Comparison::Eq, .. }) => (0..2).find_map(|side| {
             let value = &condition.args[1 - side];
-            let is_plain = matches!(value.kind, OpKind::Const(_) | OpKind::Var(_) | OpKind::Global(_) | OpKind::External(_));
+            let is_plain =
+                matches!(value.kind, OpKind::Const(_) | OpKind::Var(_) | OpKind::Global(_) | OpKind::External(_));
             let hint = attribute_of(&condition.args[side], slot)?;
             (is_plain && value.args.is_empty() && !value.is_var(slot)).then_some((hint, value))
         }),
@@ -32,10 +35,14 @@ fn hint_in(condition: &Op, slot: Slot) -> Option<((u32, Name), &Op)> {
 pub(super) fn attach(op: &mut Op) {
     let (OpKind::Map { slot, position: None }, [input, rest]) = (&op.kind, &mut op.args[..]) else { return };
     let (OpKind::TreeJoin(path), [context]) = (&mut input.kind, &input.args[..]) else { return };
-    let starts_at_root = matches!(context.kind, OpKind::Id | OpKind::Call(Primitive::Root) | OpKind::Var(_) | OpKind::Global(_))
-        || matches!(context.builtin(), Some(("doc", _)));
-    let mut selects = std::iter::successors(Some(&*rest), |op| op.args.get(1)).take_while(|op| matches!(op.kind, OpKind::Select));
-    if let Some((hint, value)) = selects.find_map(|select| hint_in(&select.args[0], *slot)).filter(|_| starts_at_root && path.is_downward()) {
+    let starts_at_root =
+        matches!(context.kind, OpKind::Id | OpKind::Call(Primitive::Root) | OpKind::Var(_) | OpKind::Global(_))
+            || matches!(context.builtin(), Some(("doc", _)));
+    let mut selects =
+        std::iter::successors(Some(&*rest), |op| op.args.get(1)).take_while(|op| matches!(op.kind, OpKind::Select));
+    if let Some((hint, value)) =
+        selects.find_map(|select| hint_in(&select.args[0], *slot)).filter(|_| starts_at_root && path.is_downward())
+    {
         path.hint = Some(hint);
         input.args.push(value.clone());
     }

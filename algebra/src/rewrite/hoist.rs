@@ -54,7 +54,12 @@ struct Hoisting {
 
 fn is_worth_keeping(op: &Op) -> bool {
     match &op.kind {
-        OpKind::Id | OpKind::Empty | OpKind::Const(_) | OpKind::Var(_) | OpKind::Global(_) | OpKind::Call(Primitive::Range) => false,
+        OpKind::Id
+        | OpKind::Empty
+        | OpKind::Const(_)
+        | OpKind::Var(_)
+        | OpKind::Global(_)
+        | OpKind::Call(Primitive::Range) => false,
         OpKind::Call(Primitive::Root | Primitive::Field(_)) => is_worth_keeping(&op.args[0]),
         _ => true,
     }
@@ -71,7 +76,8 @@ impl Rewriter<'_> {
             return None;
         }
         self.fuel = self.fuel.saturating_sub(op.walk().count());
-        Some(state.levels.of(op).max(state.floor)).filter(|&level| level < state.levels.depth && !self.shapes.effects.constructs(op))
+        Some(state.levels.of(op).max(state.floor))
+            .filter(|&level| level < state.levels.depth && !self.shapes.effects.constructs(op))
     }
 
     fn hoist_within(&mut self, op: &mut Op, state: &mut Hoisting) {

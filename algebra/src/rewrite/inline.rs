@@ -62,7 +62,8 @@ fn globals_in(op: &Op) -> impl Iterator<Item = usize> {
 /// Binds at the top of the main body each variable that no function which is still called can read.
 fn bind_globals(plan: &mut Plan) {
     let (mut shared, mut called) = (vec![false; plan.globals.len()], vec![false; plan.functions.len()]);
-    let dynamic = plan.bodies().flat_map(|body| body.op.walk()).any(|op| matches!(op.builtin(), Some(("function-lookup", _))));
+    let dynamic =
+        plan.bodies().flat_map(|body| body.op.walk()).any(|op| matches!(op.builtin(), Some(("function-lookup", _))));
     let mut pending: Vec<(&Op, bool)> = vec![(&plan.main.op, false)];
     pending.extend(plan.globals.iter().map(|global| (&global.body.op, false)));
     pending.extend(plan.functions.iter().filter(|_| dynamic).map(|function| (&function.body.op, true)));
@@ -83,7 +84,9 @@ fn bind_globals(plan: &mut Plan) {
     let (mut slots, mut lets) = (vec![None; plan.globals.len()], Vec::new());
     loop {
         let ready = |index: &usize| {
-            !shared[*index] && slots[*index].is_none() && globals_in(&plan.globals[*index].body.op).all(|read| shared[read] || slots[read].is_some())
+            !shared[*index]
+                && slots[*index].is_none()
+                && globals_in(&plan.globals[*index].body.op).all(|read| shared[read] || slots[read].is_some())
         };
         let Some(index) = (0..plan.globals.len()).find(ready) else { break };
         let value = splice(&plan.globals[index].body, &mut plan.main.slots);

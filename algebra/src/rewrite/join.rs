@@ -66,7 +66,11 @@ impl Rewriter<'_> {
         let (input, mut compare, span) = (op.args[side].take(), op.take(), op.span);
         *op = self.each(input, |item| {
             compare.args[side] = item;
-            Op::new(OpKind::Select, vec![compare, Op::new(OpKind::Const(Atomic::Boolean(true)), Vec::new(), span)], span)
+            Op::new(
+                OpKind::Select,
+                vec![compare, Op::new(OpKind::Const(Atomic::Boolean(true)), Vec::new(), span)],
+                span,
+            )
         });
         self.simplify(op);
         op.wrap(OpKind::Aggregate(Aggregate::Exists));
@@ -91,11 +95,14 @@ impl Rewriter<'_> {
         };
         let rest = link(chain.split_off(found.rows), rest);
         let carried: Vec<Slot> = chain.iter().flat_map(Op::binders).filter(|&slot| rest.uses(slot)).collect();
-        let looped = |slot| chain.iter().any(|clause| matches!(clause.kind, OpKind::Map { slot: own, .. } if own == slot));
+        let looped =
+            |slot| chain.iter().any(|clause| matches!(clause.kind, OpKind::Map { slot: own, .. } if own == slot));
         let lookup = Op::new(OpKind::Lookup(slot), vec![Op::function("data", vec![found.probe])], span);
         let (payload, matches) = match carried[..] {
             [] => (Op::new(OpKind::Const(Atomic::Boolean(true)), Vec::new(), span), self.each(lookup, |_| rest)),
-            [only] if looped(only) => (Op::var(only, span), Op::new(OpKind::Map { slot: only, position: None }, vec![lookup, rest], span)),
+            [only] if looped(only) => {
+                (Op::var(only, span), Op::new(OpKind::Map { slot: only, position: None }, vec![lookup, rest], span))
+            }
             _ => {
                 let unpack = |row: Op| {
                     (0..carried.len()).rfold(rest, |rest, field| {
@@ -103,7 +110,10 @@ impl Rewriter<'_> {
                         Op::new(OpKind::Let { slot: carried[field], lazy: false }, vec![value, rest], span)
                     })
                 };
-                (Op::call(Primitive::Tuple, carried.iter().map(|&slot| Op::var(slot, span)).collect()), self.each(lookup, unpack))
+                (
+                    Op::call(Primitive::Tuple, carried.iter().map(|&slot| Op::var(slot, span)).collect()),
+                    self.each(lookup, unpack),
+                )
             }
         };
         let rows = link(chain, Op::call(Primitive::Tuple, vec![payload, Op::function("data", vec![found.key])]));
@@ -115,7 +125,7 @@ impl Rewriter<'_> {
         let level = levels.of(&op.args[0]);
         let input = self.shape(&op.args[0]);
         let is_correlated = level < levels.depth();
-        if self.has_collation || !(is_correlated || levels.depth() == 0) || (input.at_most_one && input.stable) {
+        if !(is_correlated || levels.depth() == 0) || (input.at_most_one && input.stable) {
             return None;
         }
         // The leading clauses that make the rows read nothing that varies faster than the loop's input.
@@ -123,9 +133,12 @@ impl Rewriter<'_> {
         for (index, clause) in clauses(op).enumerate() {
             let first = &clause.args[0];
             let is_of_rows = |op: &Op, own: &[Slot], later: &[Slot]| {
-                op.free_slots().iter().all(|slot| own.contains(slot) || (!later.contains(slot) && levels.of_slot(*slot) <= level))
+                op.free_slots()
+                    .iter()
+                    .all(|slot| own.contains(slot) || (!later.contains(slot) && levels.of_slot(*slot) <= level))
             };
-            if let (OpKind::Select, OpKind::Call(Primitive::Compare { comparison, general })) = (&clause.kind, &first.kind)
+            if let (OpKind::Select, OpKind::Call(Primitive::Compare { comparison, general })) =
+                (&clause.kind, &first.kind)
                 && *comparison != Comparison::Ne
                 && !self.shapes.effects.constructs(first)
             {
@@ -133,13 +146,18 @@ impl Rewriter<'_> {
                 let side = (0..2).find(|&side| {
                     let (key, probe) = (&first.args[side], &first.args[1 - side]);
                     let varies = if is_correlated { levels.of(probe) > level } else { !self.shape(probe).stable };
-                    varies && reads_any(key, &own) && is_of_rows(key, &own, &later) && !reads_any(probe, &own) && !reads_any(probe, &later)
+                    varies
+                        && reads_any(key, &own)
+                        && is_of_rows(key, &own, &later)
+                        && !reads_any(probe, &own)
+                        && !reads_any(probe, &later)
                 });
                 // Past other clauses, it is tested where it was not before, so it must not be able to fail.
                 if let Some(side) = side.filter(|_| index == rows || self.shape(first).safe) {
                     let (key, probe) = (first.args[side].clone(), first.args[1 - side].clone());
                     let comparison = if side == 0 { *comparison } else { comparison.flipped() };
-                    let matching = Matching::Compare { comparison, general: *general, domain: self.domain(&key, &probe) };
+                    let matching =
+                        Matching::Compare { comparison, general: *general, domain: self.domain(&key, &probe) };
                     let candidate = Candidate { clause: index, rows, key, probe, matching };
                     if comparison == Comparison::Eq {
                         return Some(candidate);
@@ -149,7 +167,8 @@ impl Rewriter<'_> {
                 }
             }
             // A loop that does not go on from the rows would make the table a product.
-            let extends = index == 0 || !matches!(clause.kind, OpKind::Map { .. }) || own.iter().any(|&slot| first.uses(slot));
+            let extends =
+                index == 0 || !matches!(clause.kind, OpKind::Map { .. }) || own.iter().any(|&slot| first.uses(slot));
             if index == rows && extends && is_of_rows(first, &own, &later) && !self.shapes.effects.constructs(first) {
                 rows += 1;
                 own.extend(clause.binders());

@@ -18,11 +18,17 @@ struct Uses {
 impl Uses {
     fn find(&mut self, op: &Op, slot: Slot, in_loop: bool, in_control: bool) {
         if op.is_var(slot) {
-            *self = Uses { count: self.count + 1, in_loop: self.in_loop || in_loop, in_control: self.in_control || in_control };
+            *self = Uses {
+                count: self.count + 1,
+                in_loop: self.in_loop || in_loop,
+                in_control: self.in_control || in_control,
+            };
         }
         for (index, arg) in op.args.iter().enumerate() {
             let repeats = matches!(op.kind, OpKind::Map { .. } | OpKind::Slice(_)) && index > 0;
-            crate::deeper(|| self.find(arg, slot, in_loop || repeats, in_control || matches!(op.kind, OpKind::Control(_))));
+            crate::deeper(|| {
+                self.find(arg, slot, in_loop || repeats, in_control || matches!(op.kind, OpKind::Control(_)))
+            });
         }
     }
 }
@@ -44,8 +50,11 @@ impl Rewriter<'_> {
         self.fuel = self.fuel.saturating_sub(rest.walk().count());
         // A value that moves into a loop is hoisted again later, but one that makes nodes cannot be.
         let moves = uses.count == 1 && !uses.in_control && !(uses.in_loop && self.shapes.effects.constructs(value));
-        let copies = (is_trivial(value) && (!uses.in_control || self.shape(value).safe)) || self.is_only_navigated(value, rest, slot);
-        if uses.count > 0 && !moves && !copies {
+        let copies = (is_trivial(value) && (!uses.in_control || self.shape(value).safe))
+            || self.is_only_navigated(value, rest, slot);
+        // A declared type is checked even if nothing reads the variable.
+        let is_checked = matches!(value.kind, OpKind::Call(Primitive::Treat(..) | Primitive::Coerce(_)));
+        if (uses.count > 0 || is_checked) && !moves && !copies {
             return self.lift_condition(op);
         }
         let mut value = op.args[0].take();
@@ -60,7 +69,9 @@ impl Rewriter<'_> {
             (OpKind::Empty, _) => return op.become_arg(0),
             (_, Some(position)) if !rest.uses(position) => op.kind = OpKind::Map { slot, position: None },
             (_, None) if rest.is_var(slot) => return op.become_arg(0),
-            (OpKind::Map { .. }, None) | (OpKind::Select | OpKind::Let { .. } | OpKind::Index { .. }, _) => return op.sink_into_first(),
+            (OpKind::Map { .. }, None) | (OpKind::Select | OpKind::Let { .. } | OpKind::Index { .. }, _) => {
+                return op.sink_into_first();
+            }
             (_, None) if self.shape(input).is_one() => op.kind = OpKind::Let { slot, lazy: false },
             _ => return self.lift_condition(op),
         }
@@ -75,7 +86,8 @@ impl Rewriter<'_> {
         let mut select = &mut op.args[1];
         loop {
             let condition = select.args.first().filter(|_| matches!(select.kind, OpKind::Select))?;
-            if !binders.iter().any(|&slot| condition.uses(slot)) && (is_certain || self.shape(condition).is_safe_test()) {
+            if !binders.iter().any(|&slot| condition.uses(slot)) && (is_certain || self.shape(condition).is_safe_test())
+            {
                 break;
             }
             (is_certain, select) = (false, &mut select.args[1]);
@@ -96,7 +108,9 @@ impl Rewriter<'_> {
             }
             (OpKind::Select, OpKind::And) => {
                 let (conditions, span) = (std::mem::take(&mut op.args[0].args), op.span);
-                *op = conditions.into_iter().rfold(op.args[1].take(), |rest, condition| Op::new(OpKind::Select, vec![condition, rest], span));
+                *op = conditions
+                    .into_iter()
+                    .rfold(op.args[1].take(), |rest, condition| Op::new(OpKind::Select, vec![condition, rest], span));
                 return Some(());
             }
             // A predicate that cannot be a number does not look at the position.

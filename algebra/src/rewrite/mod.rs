@@ -27,10 +27,11 @@ impl Plan {
     /// Applies all rewrites.
     pub fn rewrite(&mut self) {
         inline::inline(self);
-        let (effects, has_collation) = (Effects::of(self), self.prolog.has_collation());
+        let effects = Effects::of(self);
         for (index, body) in self.bodies_mut().enumerate() {
             let Body { op, slots } = body;
-            let mut rewriter = Rewriter { shapes: Shapes::new(&effects), slots, fuel: FUEL, sees: constructed::Sees::Everything, has_collation };
+            let mut rewriter =
+                Rewriter { shapes: Shapes::new(&effects), slots, fuel: FUEL, sees: constructed::Sees::Everything };
             rewriter.simplify(op);
             // Only the main body is sure that no caller looks further.
             if index == 0 {
@@ -56,8 +57,6 @@ struct Rewriter<'r> {
     slots: &'r mut Vec<Name>,
     fuel: usize,
     sees: constructed::Sees,
-    /// Whether strings compare by something other than code points, so that keys cannot stand for them.
-    has_collation: bool,
 }
 
 /// A rule either changes the operator in place and says so, or leaves it as it is.
@@ -129,7 +128,8 @@ impl Rewriter<'_> {
             return condition.become_arg(0);
         }
         let shape = self.shape(condition);
-        (shape.is(Kinds::NODE) && shape.may_be(Kinds::NODE)).then(|| condition.wrap(OpKind::Aggregate(crate::Aggregate::Exists)))
+        (shape.is(Kinds::NODE) && shape.may_be(Kinds::NODE))
+            .then(|| condition.wrap(OpKind::Aggregate(crate::Aggregate::Exists)))
     }
 }
 
@@ -156,7 +156,8 @@ impl Op {
 
     /// A call of a function in the `fn` namespace.
     fn function(name: &str, args: Vec<Op>) -> Op {
-        let builtin = Builtin::find(Name::new("fn", ns::FN, name), args.len()).expect("rewrites call only standard functions");
+        let builtin =
+            Builtin::find(Name::new("fn", ns::FN, name), args.len()).expect("rewrites call only standard functions");
         Op::call(Primitive::Builtin(builtin), args)
     }
 
@@ -202,7 +203,11 @@ impl Op {
 
     fn rename_slots(&mut self, rename: &impl Fn(Slot) -> Slot) {
         self.walk_mut(&mut |op| match &mut op.kind {
-            OpKind::Var(slot) | OpKind::Lookup(slot) | OpKind::Groups(slot) | OpKind::Let { slot, .. } | OpKind::Index { slot, .. } => {
+            OpKind::Var(slot)
+            | OpKind::Lookup(slot)
+            | OpKind::Groups(slot)
+            | OpKind::Let { slot, .. }
+            | OpKind::Index { slot, .. } => {
                 *slot = rename(*slot);
             }
             OpKind::Map { slot, position } => (*slot, *position) = (rename(*slot), position.map(rename)),

@@ -9,7 +9,11 @@ impl Rewriter<'_> {
     pub(super) fn tree_join(&mut self, op: &mut Op) -> Fired {
         let OpKind::TreeJoin(path) = &op.kind else { return None };
         match &op.args[0].kind {
-            OpKind::TreeJoin(inner) if path.is_downward() && inner.is_downward() && inner.steps.len() + path.steps.len() <= crate::Path::MAX_STEPS => {
+            OpKind::TreeJoin(inner)
+                if path.is_downward()
+                    && inner.is_downward()
+                    && inner.steps.len() + path.steps.len() <= crate::Path::MAX_STEPS =>
+            {
                 let (steps, span) = (path.steps.clone(), op.span);
                 let fused = steps.into_iter().fold(op.args[0].take(), |input, step| input.step(step, span));
                 op.set(fused)
@@ -33,7 +37,9 @@ impl Rewriter<'_> {
 
     pub(super) fn doc_order(&mut self, op: &mut Op) -> Fired {
         let shape = self.shape(&op.args[0]);
-        let is_done = !shape.may_be(Kinds::NODE) || shape.at_most_one || (shape.is(Kinds::NODE) && shape.order() >= Order::Sorted);
+        let is_done = !shape.may_be(Kinds::NODE)
+            || shape.at_most_one
+            || (shape.is(Kinds::NODE) && shape.order() >= Order::Sorted);
         is_done.then(|| op.become_arg(0))?
     }
 
@@ -43,7 +49,11 @@ impl Rewriter<'_> {
             let shape = self.shape(part);
             shape.is(Kinds::DOCUMENT) && shape.may_be(Kinds::DOCUMENT)
         };
-        let part = op.args.iter_mut().filter(|part| !matches!(part.kind, OpKind::Elem { .. } | OpKind::Attr(_))).find(is_document)?;
+        let part = op
+            .args
+            .iter_mut()
+            .filter(|part| !matches!(part.kind, OpKind::Elem { .. } | OpKind::Attr(_)))
+            .find(is_document)?;
         let (children, span) = (Step { axis: Axis::Child, kind: None, name: NameTest::Any }, part.span);
         let each = self.each(part.take(), |document| document.step(children, span));
         part.set(each)

@@ -15,7 +15,9 @@ use crate::tree_join::{Reached, reached};
 impl<'a> Translator<'a> {
     pub(super) fn map_over_path(&mut self, run: &mut Run<'_, 'a>, sweeps: bool) -> Result<()> {
         let input = run.each.input;
-        let (OpKind::TreeJoin(path), Driver::Path(context)) = (&input.kind, &mut run.note.driver) else { return Err(misfit()) };
+        let (OpKind::TreeJoin(path), Driver::Path(context)) = (&input.kind, &mut run.note.driver) else {
+            return Err(misfit());
+        };
         if !self.cell(&input.args[0], context)?.0.identical(&context.value) {
             return Err(refusal("the path starts from another node"));
         }
@@ -28,11 +30,15 @@ impl<'a> Translator<'a> {
             // With a hint, each side may yield nodes that the other does not.
             for machine in [&mut self.old, &mut self.new.machine] {
                 let nodes = machine.navigate_from(input, &context.value)?;
-                found.extend(nodes.iter().filter_map(|item| if let Item::Node(Node::Source(node)) = item { Some(stays(node.id)) } else { None }));
+                found.extend(nodes.iter().filter_map(|item| {
+                    if let Item::Node(Node::Source(node)) = item { Some(stays(node.id)) } else { None }
+                }));
             }
         }
         let woken = self.woken(&run.note.watchers).into_iter().filter_map(|handle| run.note.iterations.get(handle));
-        found.extend(woken.filter_map(|iteration| if let Origin::Node(node) = iteration.origin { Some(stays(node.id)) } else { None }));
+        found.extend(woken.filter_map(|iteration| {
+            if let Origin::Node(node) = iteration.origin { Some(stays(node.id)) } else { None }
+        }));
         if found.len() > direct {
             // The sort is stable, so what the path itself says of a node is what remains.
             found.sort_by(|a, b| tree.order(a.id, b.id));
@@ -41,7 +47,9 @@ impl<'a> Translator<'a> {
         for Reached { id, sides } in found {
             let node = SourceNode { id, ..start };
             let item = Item::from(node);
-            let order = |other: &Origin| if let Origin::Node(other) = other { tree.order(other.id, id) } else { Ordering::Less };
+            let order = |other: &Origin| {
+                if let Origin::Node(other) = other { tree.order(other.id, id) } else { Ordering::Less }
+            };
             self.visit(run, Origin::Node(node), sides.map(|has| has.then_some(&item)), order)?;
         }
         Ok(())
@@ -49,14 +57,18 @@ impl<'a> Translator<'a> {
 
     pub(super) fn map_over_rows(&mut self, run: &mut Run<'_, 'a>, sweeps: bool) -> Result<()> {
         let input = run.each.input;
-        let (&OpKind::Lookup(slot), Driver::Lookup(probes, watches)) = (&input.kind, &mut run.note.driver) else { return Err(misfit()) };
+        let (&OpKind::Lookup(slot), Driver::Lookup(probes, watches)) = (&input.kind, &mut run.note.driver) else {
+            return Err(misfit());
+        };
         let table = self.new.machine.table(slot)?;
         let mut values: [SmallVec<[Sequence; 2]>; 2] = Default::default();
         for (op, probe) in input.args.iter().zip(probes) {
             values[0].push(self.cell(op, probe)?.0);
             values[1].push(probe.value.clone());
         }
-        let [Some(old), Some(new)] = values.map(|values| table.probe(&values)) else { return Err(refusal("the probe is no key")) };
+        let [Some(old), Some(new)] = values.map(|values| table.probe(&values)) else {
+            return Err(refusal("the probe is no key"));
+        };
         let mut now = Vec::new();
         table.watches(Some(&new), &mut now);
         if now != *watches {
@@ -71,17 +83,27 @@ impl<'a> Translator<'a> {
             rows.extend(table.find(&new, Side::New));
         }
         let woken = self.woken(&run.note.watchers).into_iter().filter_map(|handle| run.note.iterations.get(handle));
-        rows.extend(woken.filter_map(|iteration| if let Origin::Row(row) = iteration.origin { Some(row) } else { None }));
+        rows.extend(
+            woken.filter_map(|iteration| if let Origin::Row(row) = iteration.origin { Some(row) } else { None }),
+        );
         table.sort(&mut rows);
         for row in rows {
             let payload = |probe, side| table.payload(row, side).filter(|_| table.finds(probe, row, side));
-            self.visit(run, Origin::Row(row), [payload(&old, Side::Old), payload(&new, Side::New)], |other| order_of_rows(&table, other, row))?;
+            self.visit(run, Origin::Row(row), [payload(&old, Side::Old), payload(&new, Side::New)], |other| {
+                order_of_rows(&table, other, row)
+            })?;
         }
         Ok(())
     }
 
     /// Deals with one iteration, given its item on each side that has it, and how the others compare to it.
-    fn visit(&mut self, run: &mut Run<'_, 'a>, origin: Origin, items: [Option<&Item>; 2], order: impl Fn(&Origin) -> Ordering) -> Result<()> {
+    fn visit(
+        &mut self,
+        run: &mut Run<'_, 'a>,
+        origin: Origin,
+        items: [Option<&Item>; 2],
+        order: impl Fn(&Origin) -> Ordering,
+    ) -> Result<()> {
         let key = origin.key().ok_or_else(misfit)?;
         let (mark, logged) = (run.out.len(), self.new.log.len());
         let note = match (run.note.by_key.get(&key).copied(), items) {
@@ -112,7 +134,8 @@ impl<'a> Translator<'a> {
             let iterations = &mut run.note.iterations;
             let is_before = |other: &Iteration| order(&other.origin).is_lt();
             // Most records are added at the end.
-            let is_last = iterations.at(iterations.len().wrapping_sub(1)).is_none_or(|last| is_before(&iterations[last]));
+            let is_last =
+                iterations.at(iterations.len().wrapping_sub(1)).is_none_or(|last| is_before(&iterations[last]));
             let position = if is_last { iterations.len() } else { iterations.partition_point(is_before) };
             let handle = iterations.insert(position, Iteration { origin, note }, 0);
             run.note.by_key.insert(key, handle);

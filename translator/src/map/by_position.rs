@@ -50,7 +50,9 @@ impl<'a> Translator<'a> {
             let (item, old_index) = run.item(handle)?;
             let (item, old_index) = (item.clone(), std::mem::replace(old_index, kept) as usize);
             match due {
-                Due::Resume(old) => self.resume_kept(run, handle, (old.as_ref().unwrap_or(&item), old_index), (&item, index))?,
+                Due::Resume(old) => {
+                    self.resume_kept(run, handle, (old.as_ref().unwrap_or(&item), old_index), (&item, index))?
+                }
                 Due::Start => {
                     let (mark, logged) = (run.out.len(), self.new.log.len());
                     run.note.iterations[handle].note = self.start(run, (&item, index))?;
@@ -102,7 +104,13 @@ impl<'a> Translator<'a> {
         }
     }
 
-    fn relocate(&mut self, run: &mut Run<'_, 'a>, handle: Handle, position: usize, due: &mut HashMap<Handle, Due>) -> Result<()> {
+    fn relocate(
+        &mut self,
+        run: &mut Run<'_, 'a>,
+        handle: Handle,
+        position: usize,
+        due: &mut HashMap<Handle, Due>,
+    ) -> Result<()> {
         let (at, len) = (run.offset(handle), run.note.iterations.measure(handle) as usize);
         run.note.iterations.relocate(handle, position);
         let to = run.offset(handle);

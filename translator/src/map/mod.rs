@@ -54,7 +54,9 @@ impl Run<'_, '_> {
     fn merge_last(&mut self) {
         let [.., last, next] = &mut self.out[..] else { return };
         let (all, more) = match (last, next) {
-            (Edit::Insert { at, items }, Edit::Insert { at: next, items: more }) if *at + items.len() == *next => (items, more),
+            (Edit::Insert { at, items }, Edit::Insert { at: next, items: more }) if *at + items.len() == *next => {
+                (items, more)
+            }
             (Edit::Remove { at, len, items }, Edit::Remove { at: next, len: extra, items: more }) if at == next => {
                 *len += *extra;
                 (items, more)
@@ -107,7 +109,9 @@ impl<'a> Translator<'a> {
         let edit = succeed(self.source, 0, old.0, new.0);
         let Some((slot, body)) = run.each.body else {
             let read = &self.program.facts(run.each.input).result;
-            let matters = |edit: &Edit| !matches!(edit, Edit::Touch { .. }) || read.is_hit(self.source, std::slice::from_ref(new.0));
+            let matters = |edit: &Edit| {
+                !matches!(edit, Edit::Touch { .. }) || read.is_hit(self.source, std::slice::from_ref(new.0))
+            };
             run.out.extend(edit.filter(matters));
             return Ok(());
         };

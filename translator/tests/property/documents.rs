@@ -82,16 +82,29 @@ impl Alphabet {
             }
         };
         let (path, action) = match random.u8(..16) {
-            0..=2 => (elements, format!("insert node {} {} $n", fresh(random), pick(random, &["into", "as first into"]))),
+            0..=2 => {
+                (elements, format!("insert node {} {} $n", fresh(random), pick(random, &["into", "as first into"])))
+            }
             3 | 4 => (below, format!("insert node {} {} $n", fresh(random), pick(random, &["before", "after"]))),
             5..=7 => (below, "delete node $n".into()),
             8 => (below, format!("replace node $n with {}", fresh(random))),
-            9 => (pick(random, &["//text()", "//*[not(*)]"]), format!("replace value of node $n with '{}'", self.value(random))),
-            10 | 11 => (pick(random, &["//@*", "/*/@*"]), format!("replace value of node $n with '{}'", self.value(random))),
+            9 => (
+                pick(random, &["//text()", "//*[not(*)]"]),
+                format!("replace value of node $n with '{}'", self.value(random)),
+            ),
+            10 | 11 => {
+                (pick(random, &["//@*", "/*/@*"]), format!("replace value of node $n with '{}'", self.value(random)))
+            }
             12 => (pick(random, &["//*", "/*"]), format!("rename node $n as '{}'", self.name(random))),
             13 => ("//@*", pick(random, &["delete node $n", "rename node $n as 'k'", "rename node $n as 'w'"]).into()),
-            14 => (elements, format!("insert node attribute {} {{ '{}' }} into $n", pick(random, &["k", "v"]), self.value(random))),
-            _ => (below, format!("(delete node $n, for $m in {}[1] return insert node $n before $m)", some("/*", random))),
+            14 => (
+                elements,
+                format!("insert node attribute {} {{ '{}' }} into $n", pick(random, &["k", "v"]), self.value(random)),
+            ),
+            _ => (
+                below,
+                format!("(delete node $n, for $m in {}[1] return insert node $n before $m)", some("/*", random)),
+            ),
         };
         format!("(for $n in {} return {action})", some(path, random))
     }

@@ -86,7 +86,13 @@ impl Case {
                 tally.deltas += 1;
                 tally.recoveries += usize::from(maintained.error.take().is_some());
                 let applied = Update::from_json(&delta.to_json()).and_then(|delta| maintained.view.apply(&delta));
-                assert!(applied.is_ok(), "{}\n{}: {applied:?}\n{delta:?} on\n{}", self.story, maintained.label, maintained.view.text());
+                assert!(
+                    applied.is_ok(),
+                    "{}\n{}: {applied:?}\n{delta:?} on\n{}",
+                    self.story,
+                    maintained.label,
+                    maintained.view.text()
+                );
             }
         }
     }
@@ -97,7 +103,13 @@ impl Case {
         for maintained in views {
             let expected = expected.clone().or_else(|_| self.evaluate(maintained.program)).map_err(|_| ());
             let actual = if maintained.error.is_some() { Err(()) } else { Ok(maintained.view.text().into_owned()) };
-            assert!(actual == expected, "{}\n{} ({:?})\n   found {actual:?}\nexpected {expected:?}", self.story, maintained.label, maintained.error);
+            assert!(
+                actual == expected,
+                "{}\n{} ({:?})\n   found {actual:?}\nexpected {expected:?}",
+                self.story,
+                maintained.label,
+                maintained.error
+            );
         }
     }
 
@@ -106,14 +118,25 @@ impl Case {
         let mut loaded = Source::default();
         for id in self.source.ids() {
             loaded.add(self.source.name(id), parse_document(&self.source.tree(id).to_document()).unwrap()).unwrap();
-            assert_eq!(loaded.tree(id).census().fingerprint(), self.source.tree(id).census().fingerprint(), "{}", self.story);
+            assert_eq!(
+                loaded.tree(id).census().fingerprint(),
+                self.source.tree(id).census().fingerprint(),
+                "{}",
+                self.story
+            );
         }
         for Maintained { annotation, .. } in views {
-            let rank = |node: SourceNode| Some(SourceNode { id: self.source.tree(node.document).census().rank(node.id)?, ..node });
+            let rank = |node: SourceNode| {
+                Some(SourceNode { id: self.source.tree(node.document).census().rank(node.id)?, ..node })
+            };
             assert!(annotation.renumber(&mut { rank }).is_some(), "{}\nan annotation holds a deleted node", self.story);
             let bytes = bincode::serde::encode_to_vec(&*annotation, bincode::config::standard()).unwrap();
             *annotation = bincode::serde::decode_from_slice(&bytes, bincode::config::standard()).unwrap().0;
-            annotation.renumber(&mut |node| Some(SourceNode { id: loaded.tree(node.document).census().node(node.id)?, ..node })).unwrap();
+            annotation
+                .renumber(&mut |node| {
+                    Some(SourceNode { id: loaded.tree(node.document).census().node(node.id)?, ..node })
+                })
+                .unwrap();
         }
         self.source = loaded;
         self.story += "\n(saved and loaded)";
@@ -124,7 +147,8 @@ fn run_case(seed: u64, tally: &mut Tally) {
     let random = &mut Rng::with_seed(seed);
     let alphabet = Alphabet { words: random.u8(..3) == 0, namespaces: random.u8(..6) == 0 };
     let query = queries::query(random);
-    let mut case = Case { source: Source::default(), environment: Environment::default(), story: format!("seed {seed}\n{query}") };
+    let mut case =
+        Case { source: Source::default(), environment: Environment::default(), story: format!("seed {seed}\n{query}") };
     for name in ["one.xml", "two.xml"] {
         let xml = alphabet.document(random);
         case.source.add(name, parse_document(&xml).unwrap()).unwrap();
@@ -142,13 +166,19 @@ fn run_case(seed: u64, tally: &mut Tally) {
     let mut views = [
         case.materialize("rewritten", &rewritten, Level::Sparse, 0),
         case.materialize("rewritten", &rewritten, Level::Sparse, [8, 25, 400][random.usize(..3)]),
-        case.materialize("rewritten", &rewritten, [Level::Full, Level::Full, Level::None][random.usize(..3)], random.usize(..40)),
+        case.materialize(
+            "rewritten",
+            &rewritten,
+            [Level::Full, Level::Full, Level::None][random.usize(..3)],
+            random.usize(..40),
+        ),
         case.materialize("unrewritten", &plain, Level::Sparse, [0, 0, 15][random.usize(..3)]),
     ];
     case.check(&plain, &views);
     for _ in 0..UPDATES {
         let text = alphabet.statement(random);
-        let statement = Statement::compile(&text, &Options::default()).unwrap_or_else(|error| panic!("{text}\n{error}"));
+        let statement =
+            Statement::compile(&text, &Options::default()).unwrap_or_else(|error| panic!("{text}\n{error}"));
         if statement.stage(&mut case.source, &case.environment).is_err() {
             continue;
         }
@@ -190,7 +220,10 @@ fn run(seeds: Range<u64>) -> Tally {
 fn a_maintained_view_equals_a_fresh_evaluation() {
     let tally = run(0..400);
     // A test that only ever recomputed, or never saw a change, would show nothing.
-    assert!(tally.translated > 3 * tally.recomputed && tally.deltas > tally.updates && tally.recoveries > 0, "{tally:?}");
+    assert!(
+        tally.translated > 3 * tally.recomputed && tally.deltas > tally.updates && tally.recoveries > 0,
+        "{tally:?}"
+    );
 }
 
 #[test]

@@ -99,7 +99,19 @@ impl Generator<'_> {
     }
 
     fn absolute(&mut self) -> String {
-        self.pick(&["/r/a", "/r/b", "/r/*", "/r/*", "//a", "//b", "/r/*/*", "$records", "doc('two.xml')/r/*", "collection()/r/a"]).into()
+        self.pick(&[
+            "/r/a",
+            "/r/b",
+            "/r/*",
+            "/r/*",
+            "//a",
+            "//b",
+            "/r/*/*",
+            "$records",
+            "doc('two.xml')/r/*",
+            "collection()/r/a",
+        ])
+        .into()
     }
 
     fn step(&mut self) -> &'static str {
@@ -117,7 +129,20 @@ impl Generator<'_> {
                 "/following::c",
                 "/preceding::c[1]",
             ]),
-            _ => self.pick(&["/a", "/b", "/*", "/*", "//a", "//c", "//*", "/self::a", "/descendant-or-self::b", "/p:a", "/*[1]", "/*[last()]"]),
+            _ => self.pick(&[
+                "/a",
+                "/b",
+                "/*",
+                "/*",
+                "//a",
+                "//c",
+                "//*",
+                "/self::a",
+                "/descendant-or-self::b",
+                "/p:a",
+                "/*[1]",
+                "/*[last()]",
+            ]),
         }
     }
 
@@ -151,8 +176,10 @@ impl Generator<'_> {
             1 => format!("{}({input})", self.pick(&["head", "tail", "reverse"])),
             2 => format!("reverse({input})[position() < 3]"),
             _ => {
-                let tests = ["1", "2", "last()", "last() - 1", "position() <= $limit", "position() > 1 and position() < 5"];
-                let more = ["position() = 2 to 3", "position() mod 2 = 0", "position() > last() - 2", "position() <= 3"];
+                let tests =
+                    ["1", "2", "last()", "last() - 1", "position() <= $limit", "position() > 1 and position() < 5"];
+                let more =
+                    ["position() = 2 to 3", "position() mod 2 = 0", "position() > last() - 2", "position() <= 3"];
                 format!("({input})[{}]", self.pick(&[&tests[..], &more[..]].concat()))
             }
         }
@@ -252,7 +279,11 @@ impl Generator<'_> {
             (6, _) => format!("string-join({}, '<')", self.flwor(Sort::Text, less)),
             (7, _) => format!("concat({}, '-', {})", self.text(less), self.number(less)),
             (8, _) => format!("string(max({} ! local:key(.)))", self.nodes(less)),
-            _ => format!("(switch ({}) case '1' return 'one' case '2' return '' default return {})", self.text(0), self.text(less)),
+            _ => format!(
+                "(switch ({}) case '1' return 'one' case '2' return '' default return {})",
+                self.text(0),
+                self.text(less)
+            ),
         }
     }
 
@@ -268,19 +299,38 @@ impl Generator<'_> {
             (5, _) => format!("<e k='{{ {} }}'/>", self.key()),
             (6, _) => format!("<f>{{ {}/@*, {} }}</f>", self.node(), self.text(0)),
             (7 | 8, _) => format!("<e n='{{ {} }}'>{{ {} }}</e>", self.number(less), self.content(less)),
-            (9, _) => format!("<p:g>t{{ {} }}{{ {} }}<h/>{{ {} }}</p:g>", self.content(less), self.content(less), self.text(less)),
+            (9, _) => format!(
+                "<p:g>t{{ {} }}{{ {} }}<h/>{{ {} }}</p:g>",
+                self.content(less),
+                self.content(less),
+                self.text(less)
+            ),
             (10 | 11, _) => format!("({}, {})", self.content(less), self.content(less)),
-            (12, _) => format!("(if ({}) then {} else {})", self.condition(less), self.content(less), self.content(less)),
+            (12, _) => {
+                format!("(if ({}) then {} else {})", self.condition(less), self.content(less), self.content(less))
+            }
             (13, _) => format!("element {{ concat('n', count({})) }} {{ {} }}", self.nodes(0), self.content(less)),
-            (14, _) => format!("<e>{{ for $k in distinct-values({}/name()) return attribute {{ $k }} {{ {} }} }}</e>", self.nodes(0), self.number(0)),
+            (14, _) => format!(
+                "<e>{{ for $k in distinct-values({}/name()) return attribute {{ $k }} {{ {} }} }}</e>",
+                self.nodes(0),
+                self.number(0)
+            ),
             (15, _) => format!("{} {{ {} }}", self.pick(&["text", "comment", "document"]), self.number(less)),
             (16, _) => format!("({} ! local:render(.))", self.nodes(less)),
             (17, _) => self.window(Sort::Content, less),
             (18, _) => format!("distinct-values(({})/@k)", self.nodes(less)),
-            (19, _) => format!("<w>{{ {} }}</w>{}", self.content(less), self.pick(&["/e", "//a", "/*[@k = '1']", "/*[2]", "/*/..", "/text()"])),
+            (19, _) => format!(
+                "<w>{{ {} }}</w>{}",
+                self.content(less),
+                self.pick(&["/e", "//a", "/*[@k = '1']", "/*[2]", "/*/..", "/text()"])
+            ),
             (20, _) => {
                 let (input, row) = (self.nodes(less), self.with_node(true, |this| this.content(less)).1);
-                let reader = self.pick(&["$rows/*", "($rows[@k = '2'], count($rows))", "for $row in $rows order by $row/@k return $row/node()"]);
+                let reader = self.pick(&[
+                    "$rows/*",
+                    "($rows[@k = '2'], count($rows))",
+                    "for $row in $rows order by $row/@k return $row/node()",
+                ]);
                 format!("(let $rows := {input} ! <row>{{ @k, {row} }}</row> return {reader})")
             }
             (21, _) => match self.random.u8(..6) {
@@ -288,7 +338,9 @@ impl Generator<'_> {
                 1 => format!("for-each({}, function($n) {{ $n/text(), count(root($n)//c) }})", self.nodes(less)),
                 2 => format!("map {{ 'n': {} }}?n", self.nodes(less)),
                 3 => format!("exactly-one({})", self.nodes(less)),
-                4 => format!("(let $w := <w>{{ {} }}</w> return ($w/e, count($w//a)))", self.flwor(Sort::Content, less)),
+                4 => {
+                    format!("(let $w := <w>{{ {} }}</w> return ($w/e, count($w//a)))", self.flwor(Sort::Content, less))
+                }
                 _ => self.pick(&["doc('two.xml')", "(1 to count(/r/a))"]).into(),
             },
             _ => self.flwor(Sort::Content, less),
@@ -300,14 +352,16 @@ impl Generator<'_> {
         if self.random.u8(..8) == 0 {
             return format!("for {} in distinct-values(({input})/@k) ", self.declare(Sort::Text));
         }
-        let position = if self.random.u8(..8) == 0 { format!("at {} ", self.declare(Sort::Number)) } else { String::new() };
+        let position =
+            if self.random.u8(..8) == 0 { format!("at {} ", self.declare(Sort::Number)) } else { String::new() };
         let clause = format!("for {} {position}in {input} ", self.declare(Sort::Node));
         if self.random.bool() { format!("{clause}where {} ", self.test_of_latest(depth)) } else { clause }
     }
 
     fn flwor(&mut self, sort: Sort, depth: usize) -> String {
         let (outer, less) = (self.scope.clone(), depth.saturating_sub(1));
-        let mut text = format!("({}", if self.random.u8(..8) == 0 { self.let_clause(depth) } else { self.for_clause(less) });
+        let mut text =
+            format!("({}", if self.random.u8(..8) == 0 { self.let_clause(depth) } else { self.for_clause(less) });
         for _ in 0..self.random.usize(..3) {
             text += &match self.random.u8(..11) {
                 0 | 1 => self.for_clause(less),

@@ -143,6 +143,13 @@ impl Output {
             && self.needs_no_declaration()
     }
 
+    /// Whether a result is written as just its text, with a space between atomic values.
+    pub fn is_plain_text(&self) -> bool {
+        self.method == Method::Text
+            && (self.character_map.is_empty() && self.item_separator.is_none() && self.normalization_form.is_none())
+            && self.encoding().eq_ignore_ascii_case("UTF-8")
+    }
+
     fn needs_no_declaration(&self) -> bool {
         self.standalone.is_none()
             && self.version.as_ref().is_none_or(|version| version == "1.0")

@@ -65,8 +65,13 @@ impl Table {
     pub fn changes_for<'t>(&'t self, probe: &'t [RowKey]) -> impl Iterator<Item = &'t RowChange> {
         let Changes { rows, by_key, .. } = &self.changes;
         let listed = if by_key.is_empty() { &rows[..] } else { &[] };
-        let found = |change: &&RowChange| self.matching.accepts(&change.old_keys, probe) || self.matching.accepts(&change.new_keys, probe);
-        listed.iter().filter(found).chain(probe.iter().filter_map(|key| by_key.get(key)).flatten().map(|&index| &rows[index]))
+        let found = |change: &&RowChange| {
+            self.matching.accepts(&change.old_keys, probe) || self.matching.accepts(&change.new_keys, probe)
+        };
+        listed
+            .iter()
+            .filter(found)
+            .chain(probe.iter().filter_map(|key| by_key.get(key)).flatten().map(|&index| &rows[index]))
     }
 
     /// The row at a position among the new side's.
@@ -82,7 +87,14 @@ impl Table {
         let row = self.rows.insert(at, item, 1);
         self.refile(row, &[], &new_keys)?;
         self.changes.by_row.insert(row, self.changes.rows.len());
-        self.changes.rows.push(RowChange { row, old: None, is_live: true, payload_changed: true, old_keys: Keys::new(), new_keys });
+        self.changes.rows.push(RowChange {
+            row,
+            old: None,
+            is_live: true,
+            payload_changed: true,
+            old_keys: Keys::new(),
+            new_keys,
+        });
         Some(())
     }
 
@@ -100,7 +112,14 @@ impl Table {
         let Changes { rows, by_row, .. } = &mut self.changes;
         let index = *by_row.entry(row).or_insert_with(|| {
             let old = Some(self.rows[row].clone());
-            rows.push(RowChange { row, old, is_live: true, payload_changed: false, old_keys: before, new_keys: Keys::new() });
+            rows.push(RowChange {
+                row,
+                old,
+                is_live: true,
+                payload_changed: false,
+                old_keys: before,
+                new_keys: Keys::new(),
+            });
             rows.len() - 1
         });
         let change = &mut rows[index];
@@ -172,7 +191,11 @@ impl Table {
         for (key, group, head) in &mut heads {
             *group = head.take().map(|head| {
                 let position = self.rows.position(head.0);
-                index.groups.insert(index.groups.partition_point(|other| self.rows.position(other.0) < position), head, ())
+                index.groups.insert(
+                    index.groups.partition_point(|other| self.rows.position(other.0) < position),
+                    head,
+                    (),
+                )
             });
             match (index.buckets.get_mut(*key), *group) {
                 (Some(entry), Some(group)) => entry.1 = Some(group),

@@ -39,7 +39,9 @@ impl RowKey {
         };
         match self {
             RowKey::One(key) => hash(key),
-            RowKey::Many(keys) => keys.iter().fold(0, |sum: u64, key| sum.rotate_left(17) ^ key.as_ref().map_or(1, hash)),
+            RowKey::Many(keys) => {
+                keys.iter().fold(0, |sum: u64, key| sum.rotate_left(17) ^ key.as_ref().map_or(1, hash))
+            }
         }
     }
 }
@@ -79,7 +81,9 @@ impl Matching {
         let mut keys = Keys::new();
         for item in values.first().filter(|values| general || values.len() <= 1)? {
             let value = match item {
-                Item::Atomic(value @ Atomic::Untyped(_)) if general && domain == Domain::Number => &value.cast(AtomicType::Double).ok()?,
+                Item::Atomic(value @ Atomic::Untyped(_)) if general && domain == Domain::Number => {
+                    &value.cast(AtomicType::Double).ok()?
+                }
                 Item::Atomic(Atomic::Float(_)) => return None,
                 Item::Atomic(value) => value,
                 _ => return None,

@@ -60,7 +60,8 @@ impl Table {
     /// A table of `rows`. With an `owner`, look-ups in it are watched.
     pub fn new(rows: Sequence, matching: Matching, owner: Option<OpId>) -> Table {
         let rows = rows.into_vec().into_iter().map(|row| (row, 1)).collect();
-        let mut table = Table { owner, matching, class: matching.class(), rows, index: None, changes: Default::default() };
+        let mut table =
+            Table { owner, matching, class: matching.class(), rows, index: None, changes: Default::default() };
         table.reindex();
         table
     }
@@ -117,7 +118,9 @@ impl Table {
         let Some(owner) = self.owner else { return };
         match probe.filter(|_| self.class.is_some() || self.matching == Matching::Group) {
             None => watches.push(Watch::Rows(owner)),
-            Some(keys) if self.matching.ordering().is_some() => watches.extend(keys.iter().map(|key| Watch::Bound(owner, key.clone()))),
+            Some(keys) if self.matching.ordering().is_some() => {
+                watches.extend(keys.iter().map(|key| Watch::Bound(owner, key.clone())))
+            }
             Some(keys) => watches.extend(keys.iter().map(|key| Watch::Key(owner, key.stable_hash()))),
         }
     }
@@ -144,8 +147,13 @@ impl Table {
     /// Whether a probe finds a row on one side.
     pub fn finds(&self, probe: &[RowKey], row: Handle, side: Side) -> bool {
         match self.change(row) {
-            Some(change) => self.matching.accepts(if side == Side::Old { &change.old_keys } else { &change.new_keys }, probe),
-            None => self.matching.keys(keys_of(&self.rows[row]), false, &mut self.class.clone()).is_some_and(|keys| self.matching.accepts(&keys, probe)),
+            Some(change) => {
+                self.matching.accepts(if side == Side::Old { &change.old_keys } else { &change.new_keys }, probe)
+            }
+            None => self
+                .matching
+                .keys(keys_of(&self.rows[row]), false, &mut self.class.clone())
+                .is_some_and(|keys| self.matching.accepts(&keys, probe)),
         }
     }
 
@@ -161,7 +169,9 @@ impl Table {
             Comparison::Lt => 0..ranked.partition_point(|row| row.0 < *bound),
             Comparison::Le => 0..ranked.partition_point(|row| row.0 <= *bound),
             Comparison::Gt => ranked.partition_point(|row| row.0 <= *bound)..ranked.len(),
-            Comparison::Ge | Comparison::Eq | Comparison::Ne => ranked.partition_point(|row| row.0 < *bound)..ranked.len(),
+            Comparison::Ge | Comparison::Eq | Comparison::Ne => {
+                ranked.partition_point(|row| row.0 < *bound)..ranked.len()
+            }
         }
     }
 
@@ -182,12 +192,18 @@ impl Table {
         let (mut found, Some(index)) = (SmallVec::new(), &self.index) else { return SmallVec::new() };
         match self.matching.ordering() {
             Some(comparison) => found.extend(Table::ranked_rows(index, Table::ranks(index, comparison, probe))),
-            None => probe.iter().filter_map(|key| index.buckets.get(key)).for_each(|bucket| bucket.0.append_to(&mut found)),
+            None => {
+                probe.iter().filter_map(|key| index.buckets.get(key)).for_each(|bucket| bucket.0.append_to(&mut found))
+            }
         }
         let mut in_order = probe.len() == 1 && self.matching.ordering().is_none();
         if side == Side::Old && self.changes_for(probe).next().is_some() {
             found.retain(|row| self.change(*row).is_none());
-            found.extend(self.changes_for(probe).filter(|change| self.matching.accepts(&change.old_keys, probe)).map(|change| change.row));
+            found.extend(
+                self.changes_for(probe)
+                    .filter(|change| self.matching.accepts(&change.old_keys, probe))
+                    .map(|change| change.row),
+            );
             in_order = false;
         }
         if !in_order {
@@ -204,7 +220,8 @@ impl Table {
             _ => return self.find(probe, side).len(),
         };
         let undo = |count, change: &RowChange| {
-            count + usize::from(self.matching.accepts(&change.old_keys, probe)) - usize::from(self.matching.accepts(&change.new_keys, probe))
+            count + usize::from(self.matching.accepts(&change.old_keys, probe))
+                - usize::from(self.matching.accepts(&change.new_keys, probe))
         };
         if side == Side::Old { self.changes_for(probe).fold(count, undo) } else { count }
     }
@@ -235,7 +252,8 @@ impl Table {
         let mut old: Vec<_> = changes.iter().filter_map(|change| change.old.clone()).collect();
         added.sort_unstable();
         old.sort_unstable_by_key(|group| group.0);
-        let mut stable = new.enumerate().filter(|(position, _)| added.binary_search(position).is_err()).map(|group| group.1);
+        let mut stable =
+            new.enumerate().filter(|(position, _)| added.binary_search(position).is_err()).map(|group| group.1);
         let mut groups = Vec::new();
         for (position, group) in old {
             groups.extend(stable.by_ref().take(position - groups.len()));
