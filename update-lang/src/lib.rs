@@ -16,9 +16,11 @@
 mod apply;
 mod diff;
 mod encoding;
+mod statement;
 mod stored;
 mod update;
 
+pub use statement::{Put, Statement};
 pub use stored::StoredView;
 pub use update::{AttributeEdit, Edit, Update};
 

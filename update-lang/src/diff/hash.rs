@@ -33,7 +33,7 @@ impl Hashes {
             match member.kind() {
                 Kind::Element => {
                     let mut below = || self.compute(member, depth + 1);
-                    let (hash, nodes) = if depth % 16 == 0 { deeper(below) } else { below() };
+                    let (hash, nodes) = if depth.is_multiple_of(16) { deeper(below) } else { below() };
                     hasher.write_u64(hash);
                     size += nodes;
                 }
