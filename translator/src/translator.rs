@@ -8,6 +8,9 @@ use xqview_xdm::{Result, Sequence, Side, Source};
 use crate::edit::{self, Edit, Edits};
 use crate::watch::Fired;
 
+/// Work up to this much is never counted as a fallback.
+const TRIFLE: usize = 16;
+
 /// How a variable differs between the sides: the paper's `UTup`.
 #[derive(Clone, Debug)]
 pub(crate) enum Bound {
@@ -154,7 +157,7 @@ impl<'a> Translator<'a> {
 
     /// Counts work that no rule spared, if it was more than a plain iteration may take.
     pub(crate) fn count_fallback(&mut self, work: usize) {
-        if work > self.new.grain {
+        if work > self.new.grain.max(TRIFLE) {
             self.fallbacks += 1;
             self.recomputed |= self.new.nesting == 0;
         }

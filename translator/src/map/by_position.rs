@@ -79,8 +79,12 @@ impl<'a> Translator<'a> {
                     let handle = run.handle(at)?;
                     let (item, &mut index) = run.item(handle)?;
                     let item = item.clone();
-                    self.stop_kept(run, handle, (&item, index as usize))?;
-                    due.remove(&handle).map_or(Ok(()), |_| Err(misfit()))?;
+                    match due.remove(&handle) {
+                        // Its items left already, when it moved.
+                        Some(Due::Start) => drop(run.note.iterations.remove(handle)),
+                        Some(Due::Resume(Some(old))) => self.stop_kept(run, handle, (&old, index as usize))?,
+                        Some(Due::Resume(None)) | None => self.stop_kept(run, handle, (&item, index as usize))?,
+                    }
                 }
                 Ok(at)
             }

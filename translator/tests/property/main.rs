@@ -9,10 +9,10 @@ use std::ops::Range;
 
 use documents::Alphabet;
 use fastrand::Rng;
-use xqview_algebra::{Environment, Machine, Options, Plan, Program, compile};
+use xqview_algebra::{Environment, Machine, Options, Program, compile};
 use xqview_instrumentor::{Annotation, Level, materialize_with_grain, stored_form};
 use xqview_translator::{Relevance, Tier, translate};
-use xqview_update_lang::{Statement, StoredView, Update};
+use xqview_update_lang::{StoredView, Update};
 use xqview_xdm::{Result, Sequence, Side, Source, SourceNode, parse_document};
 
 const UPDATES: usize = 25;
@@ -52,6 +52,33 @@ impl Case {
 
     fn evaluate(&self, program: &Program) -> Result<String> {
         self.text(program, Machine::new(program.plan(), self.source.snapshot(Side::New), &self.environment).evaluate())
+    }
+
+    fn can_afford(&self, program: &Program) -> bool {
+        let mut machine = Machine::new(program.plan(), self.source.snapshot(Side::New), &self.environment);
+        !matches!(machine.observe(&program.plan().main.op, 60_000), Ok(None))
+    }
+
+    /// An unrewritten view. One that starts out failing or all but empty shows little, and is mostly passed over.
+    fn draw_view(&mut self, random: &mut Rng) -> Program {
+        loop {
+            let query = queries::query(random);
+            let plan = compile(&query, &Options::default()).unwrap_or_else(|error| panic!("{query}\n{error}"));
+            let program = Program::analysed(plan);
+            let is_telling = || self.evaluate(&program).is_ok_and(|text| text.len() > 20);
+            if self.can_afford(&program) && (random.u8(..8) == 0 || is_telling()) {
+                self.story += &format!("\n{query}");
+                return program;
+            }
+        }
+    }
+
+    fn stage(&mut self, statement: &str) -> Result<()> {
+        let mut plan = compile(statement, &Options::default()).unwrap_or_else(|error| panic!("{statement}\n{error}"));
+        plan.tune_statement();
+        let mut machine = Machine::new(&plan, self.source.snapshot(Side::New), &self.environment);
+        machine.evaluate()?;
+        machine.pending.stage(&mut self.source).map(drop)
     }
 
     fn materialize<'p>(&self, label: &str, program: &'p Program, level: Level, grain: usize) -> Maintained<'p> {
@@ -146,23 +173,15 @@ impl Case {
 fn run_case(seed: u64, tally: &mut Tally) {
     let random = &mut Rng::with_seed(seed);
     let alphabet = Alphabet { words: random.u8(..3) == 0, namespaces: random.u8(..6) == 0 };
-    let query = queries::query(random);
-    let mut case =
-        Case { source: Source::default(), environment: Environment::default(), story: format!("seed {seed}\n{query}") };
+    let story = format!("seed {seed}");
+    let mut case = Case { source: Source::default(), environment: Environment::default(), story };
     for name in ["one.xml", "two.xml"] {
         let xml = alphabet.document(random);
         case.source.add(name, parse_document(&xml).unwrap()).unwrap();
         case.story += &format!("\n{name}: {xml}");
     }
-    let plan: Plan = compile(&query, &Options::default()).unwrap_or_else(|error| panic!("{}\n{error}", case.story));
-    let (plain, rewritten) = (Program::analysed(plan.clone()), Program::new(plan));
-    let is_affordable = |case: &Case| {
-        let mut machine = Machine::new(plain.plan(), case.source.snapshot(Side::New), &case.environment);
-        !matches!(machine.observe(&plain.plan().main.op, 60_000), Ok(None))
-    };
-    if !is_affordable(&case) {
-        return;
-    }
+    let plain = case.draw_view(random);
+    let rewritten = Program::new(plain.plan().clone());
     let mut views = [
         case.materialize("rewritten", &rewritten, Level::Sparse, 0),
         case.materialize("rewritten", &rewritten, Level::Sparse, [8, 25, 400][random.usize(..3)]),
@@ -177,12 +196,10 @@ fn run_case(seed: u64, tally: &mut Tally) {
     case.check(&plain, &views);
     for _ in 0..UPDATES {
         let text = alphabet.statement(random);
-        let statement =
-            Statement::compile(&text, &Options::default()).unwrap_or_else(|error| panic!("{text}\n{error}"));
-        if statement.stage(&mut case.source, &case.environment).is_err() {
+        if case.stage(&text).is_err() {
             continue;
         }
-        if !is_affordable(&case) {
+        if !case.can_afford(&plain) {
             return;
         }
         let staged: Vec<_> = case.source.ids().map(|id| Update::staged(case.source.tree(id))).collect();
