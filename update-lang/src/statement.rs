@@ -82,7 +82,8 @@ impl Statement {
 
 impl From<Plan> for Statement {
     /// Takes a plan as the compiler made it.
-    fn from(plan: Plan) -> Statement {
+    fn from(mut plan: Plan) -> Statement {
+        plan.tune_statement();
         Statement { plan }
     }
 }
