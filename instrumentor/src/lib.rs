@@ -9,6 +9,7 @@ mod annotation;
 mod call;
 mod condition;
 mod elem;
+mod file;
 mod instrumentor;
 mod join;
 mod map;
@@ -25,6 +26,7 @@ pub use annotation::{Annotation, Format, Level, State, StoredView, materialize, 
 pub use call::{CallNote, InvokeNote};
 pub use condition::IfNote;
 pub use elem::{ElemNote, Extent, Layout, Part, Style};
+pub use file::AnnotationFile;
 pub use instrumentor::{Instrumentor, holds_built, is_refusal, refusal};
 pub use join::IndexNote;
 pub use map::{Driver, Iteration, Loop, MapNote, Origin};

@@ -1,0 +1,109 @@
+//! Annotation files.
+
+use serde::{Deserialize, Serialize};
+use xqview_algebra::Environment;
+use xqview_algebra::envelope::{Envelope, Payload, encode};
+use xqview_xdm::{Census, Error, Name, NodeId, Result, Sequence, Source, SourceNode};
+
+use crate::Annotation;
+
+/// The version goes up whenever the encoding of an [`Annotation`] changes, or what the translator expects of one.
+const ENVELOPE: Envelope = Envelope {
+    magic: *b"\x89XQVANN\n",
+    version: 1,
+    noun: "annotation",
+    remedy: "rebuild it and its view with `xqview materialize`",
+};
+
+/// All that is needed to go on maintaining a view in another process.
+#[derive(Debug)]
+pub struct AnnotationFile {
+    /// The number of the last transaction that was translated.
+    pub version: u64,
+    /// The view's variables and fixed time. The budget is not stored.
+    pub environment: Environment,
+    /// The annotation.
+    pub annotation: Annotation,
+}
+
+/// What the annotation was made for.
+#[derive(Serialize, Deserialize)]
+struct Header {
+    plan: u64,
+    documents: Vec<(String, u64)>,
+    version: u64,
+    now: i64,
+    variables: Vec<(Name, Sequence)>,
+}
+
+impl AnnotationFile {
+    /// The file's bytes, for the plan with this fingerprint. Nodes are named by their rank in document order, which
+    /// holds after the source is saved and parsed again.
+    pub fn write(mut self, plan: u64, source: &Source) -> Result<Vec<u8>> {
+        let unfit = || Error::engine("annotation", "the annotation names a node that its source does not have");
+        renumber(&mut self.annotation, source, Census::rank).ok_or_else(unfit)?;
+        let documents =
+            source.ids().map(|id| (source.name(id).into(), source.tree(id).census().fingerprint())).collect();
+        let Environment { now, variables, .. } = self.environment;
+        let header = Header { plan, documents, version: self.version, now, variables };
+        Ok(ENVELOPE.seal(&encode(&(header, self.annotation))?))
+    }
+
+    /// Reads a file, if it is whole and was made for the plan with this fingerprint and for this source.
+    pub fn read(bytes: &[u8], plan: u64, source: &Source) -> Result<AnnotationFile> {
+        let (header, mut payload) = open(bytes)?;
+        if header.plan != plan {
+            return Err(ENVELOPE.refuse("was made for another query, or by an xqview that compiles it differently"));
+        }
+        header.check(source)?;
+        let mut annotation = payload.next_value()?;
+        let unfit = || ENVELOPE.refuse("is damaged: it names a node that the source does not have");
+        renumber(&mut annotation, source, Census::node).ok_or_else(unfit)?;
+        let mut environment = Environment::default();
+        (environment.now, environment.variables) = (header.now, header.variables);
+        Ok(AnnotationFile { version: header.version, environment, annotation })
+    }
+
+    /// The names of the documents that a file was made for.
+    pub fn document_names(bytes: &[u8]) -> Result<Vec<String>> {
+        Ok(open(bytes)?.0.documents.into_iter().map(|(name, _)| name).collect())
+    }
+}
+
+fn open(bytes: &[u8]) -> Result<(Header, Payload<'_>)> {
+    let mut payload = ENVELOPE.open(bytes)?;
+    if payload.version < ENVELOPE.version {
+        let (found, read) = (payload.version, ENVELOPE.version);
+        return Err(
+            ENVELOPE.refuse(&format!("is of an older version: it has format {found}, and this xqview reads {read}"))
+        );
+    }
+    Ok((payload.next_value()?, payload))
+}
+
+impl Header {
+    fn check(&self, source: &Source) -> Result<()> {
+        let names: Vec<_> = self.documents.iter().map(|(name, _)| name.as_str()).collect();
+        if !source.ids().map(|id| source.name(id)).eq(names.iter().copied()) {
+            return Err(
+                ENVELOPE.refuse(&format!("was made for another source, of the documents [{}]", names.join(", ")))
+            );
+        }
+        let mut documents = source.ids().zip(&self.documents);
+        match documents.find(|(id, (_, fingerprint))| source.tree(*id).census().fingerprint() != *fingerprint) {
+            Some((_, (name, _))) => Err(ENVELOPE.refuse(&format!(
+                "was made for another source: {name} had other content at version {}. Give the document as it was \
+                 then, which `translate --save-doc` writes",
+                self.version
+            ))),
+            None => Ok(()),
+        }
+    }
+}
+
+fn renumber(annotation: &mut Annotation, source: &Source, number: fn(&Census, NodeId) -> Option<NodeId>) -> Option<()> {
+    let censuses: Vec<_> = source.ids().map(|id| source.tree(id).census()).collect();
+    annotation.renumber(&mut |node| {
+        Some(SourceNode { id: number(censuses.get(node.document.0 as usize)?, node.id)?, ..node })
+    })
+}
