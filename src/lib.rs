@@ -1,1 +1,59 @@
 //! Keeps the results of XQuery queries current while their XML changes.
+//!
+//! A [`Query`] is materialized once over a [`Source`], which gives a [`View`]. From then on each change to the source
+//! is translated into a [`Delta`], and applying that to the view gives the bytes that a fresh evaluation would.
+//!
+//! There are two ways in:
+//!
+//! - A [`Maintainer`] owns a source and any number of views, and visits only those that an update can reach.
+//! - An [`Annotation`] maintains one view, and can be stored as bytes. It suits a cache that keeps its own books.
+//!
+//! ```
+//! use xqview::{Document, Maintainer, Query, Settings, Source};
+//!
+//! let mut source = Source::new();
+//! source.add("shop.xml", Document::parse("<shop><book stock='2'>Emma</book><book stock='0'>Kim</book></shop>")?)?;
+//! let query = Query::compile("<ul>{ for $b in //book[@stock > 0] return <li>{ $b/text() }</li> }</ul>")?;
+//!
+//! let mut maintainer = Maintainer::new(source);
+//! let mut view = maintainer.add_view("in-stock", &query, &Settings::new())?;
+//! assert_eq!(view.to_string(), "<ul><li>Emma</li></ul>");
+//!
+//! for line in maintainer.execute("replace value of node //book[. = 'Kim']/@stock with 5")? {
+//!     view.apply(line.delta()?)?;
+//! }
+//! assert_eq!(view.to_string(), "<ul><li>Emma</li><li>Kim</li></ul>");
+//! # Ok::<(), xqview::Error>(())
+//! ```
+//!
+//! The default feature `cli` builds the `xqview` command. The library does not need it.
+
+mod annotation;
+mod delta;
+mod document;
+mod error;
+mod files;
+mod maintainer;
+mod query;
+mod script;
+mod settings;
+mod source;
+mod statement;
+mod view;
+
+pub use annotation::{Annotation, Counters};
+pub use delta::{Delta, DeltaLine};
+pub use document::Document;
+pub use error::{Error, Result};
+pub use maintainer::{Maintainer, Staged};
+pub use query::Query;
+pub use script::Script;
+pub use settings::{Level, Settings, Value};
+pub use source::{Source, Transaction};
+pub use statement::Statement;
+pub use view::View;
+
+const _: () = {
+    const fn is_shareable<T: Send + Sync>() {}
+    is_shareable::<(Annotation, Delta, Error, Maintainer, Query, Settings, Source, Statement, View)>();
+};

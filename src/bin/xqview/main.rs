@@ -1,0 +1,44 @@
+//! The `xqview` command. It uses only the public library.
+
+mod args;
+mod failure;
+mod input;
+mod maintain;
+mod output;
+mod query;
+mod stored;
+mod translate;
+mod updates;
+mod watch;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+
+use crate::args::{Cli, Command};
+use crate::failure::Outcome;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> ExitCode {
+    run(Cli::parse().command).map_or_else(failure::Failure::exit, |()| ExitCode::SUCCESS)
+}
+
+fn run(command: Command) -> Outcome {
+    match command {
+        Command::Query(args) => query::query(&args),
+        Command::Maintain(args) => maintain::maintain(&args),
+        Command::Compile(args) => query::compile(&args),
+        Command::Explain { view } => output::print(input::query(&view)?.explain().as_bytes()),
+        Command::Materialize(args) => translate::materialize(&args),
+        Command::Translate(args) => translate::translate(&args),
+        Command::Apply(args) => stored::apply(&args),
+        Command::Diff(args) => stored::diff(&args),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "xqview", &mut script);
+            output::print(&script)
+        }
+    }
+}

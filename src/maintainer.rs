@@ -1,0 +1,245 @@
+//! Many views over one source.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use rayon::prelude::*;
+use xqview_translator::Relevance;
+
+use crate::{
+    Annotation, Counters, Delta, DeltaLine, Document, Error, Query, Result, Settings, Source, Statement, Transaction,
+    View,
+};
+
+/// A transaction whose translation has taken this long gives its remaining views to the thread pool. Waking the pool
+/// costs more than most translations do.
+const HEAVY: Duration = Duration::from_micros(500);
+
+/// A source with named views. Each transaction gives one [`DeltaLine`] for each view that it changed.
+///
+/// It keeps no view's content: the caller stores that, or sends it elsewhere, and applies the deltas there.
+///
+/// ```
+/// use xqview::{Document, Maintainer, Query, Settings, Source};
+///
+/// let mut source = Source::new();
+/// source.add("team.xml", Document::parse("<team><dev>Ada</dev></team>")?)?;
+/// let mut maintainer = Maintainer::new(source);
+/// let (devs, ops) = (Query::compile("count(//dev)")?, Query::compile("count(//ops)")?);
+/// let settings = Settings::new();
+/// let views = maintainer.add_views([("devs", &devs, &settings), ("ops", &ops, &settings)])?;
+/// assert_eq!(views[0].as_ref().unwrap().to_string(), "1");
+///
+/// let lines = maintainer.execute("insert node <ops>Bo</ops> into /team")?;
+/// assert!(lines.iter().map(|line| (line.version(), line.view())).eq([(1, "ops")]));
+/// assert_eq!(maintainer.evaluate("ops")?.to_string(), "1");
+/// assert!(!maintainer.annotation_bytes("ops")?.is_empty());
+///
+/// maintainer.remove_view("ops")?;
+/// assert!(maintainer.execute("delete node //ops")?.is_empty());
+/// assert_eq!(maintainer.version(), 2);
+/// assert_eq!(maintainer.source().to_xml("team.xml")?, "<team><dev>Ada</dev></team>");
+/// # Ok::<(), xqview::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct Maintainer {
+    source: Source,
+    views: Views,
+}
+
+#[derive(Default)]
+struct Views {
+    entries: Vec<Entry>,
+    by_name: HashMap<Arc<str>, usize>,
+    /// Built on the first transaction after the set of views has changed.
+    relevance: Option<Relevance>,
+    version: u64,
+    affected: Vec<usize>,
+    lines: Vec<DeltaLine>,
+}
+
+impl std::fmt::Debug for Views {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_list().entries(self.entries.iter().map(|entry| &entry.name)).finish()
+    }
+}
+
+struct Entry {
+    name: Arc<str>,
+    annotation: Annotation,
+}
+
+impl Maintainer {
+    /// Takes over a source, at version 0 and with no views.
+    pub fn new(source: Source) -> Maintainer {
+        Maintainer { source, views: Views::default() }
+    }
+
+    /// Materializes a view and maintains it from now on. A view that fails is not added.
+    pub fn add_view(&mut self, name: &str, query: &Query, settings: &Settings) -> Result<View> {
+        self.check_names([name])?;
+        let (view, annotation) = query.materialize(&self.source, settings);
+        view.inspect(|_| self.views.push(name, annotation))
+    }
+
+    /// Materializes views in parallel, and gives each one's result in order. It fails only if a name is taken.
+    ///
+    /// A view that fails is added all the same. Once an update mends it, its delta replaces any stored view, such as
+    /// [`View::default`].
+    pub fn add_views<'a>(
+        &mut self,
+        views: impl IntoIterator<Item = (&'a str, &'a Query, &'a Settings)>,
+    ) -> Result<Vec<Result<View>>> {
+        let views: Vec<_> = views.into_iter().collect();
+        self.check_names(views.iter().map(|view| view.0))?;
+        let each = views.par_iter().with_max_len(1);
+        let (results, annotations): (Vec<_>, Vec<_>) =
+            each.map(|(_, query, settings)| query.materialize(&self.source, settings)).unzip();
+        views.iter().zip(annotations).for_each(|(view, annotation)| self.views.push(view.0, annotation));
+        Ok(results)
+    }
+
+    /// Stops maintaining a view.
+    pub fn remove_view(&mut self, name: &str) -> Result<()> {
+        let (index, views) = (self.index(name)?, &mut self.views);
+        views.entries.remove(index);
+        views.by_name.remove(name);
+        views.by_name.values_mut().for_each(|other| *other -= usize::from(*other > index));
+        views.relevance = None;
+        Ok(())
+    }
+
+    /// Compiles and commits one XQuery Update statement. A statement that fails changes nothing and takes no version.
+    pub fn execute(&mut self, statement: &str) -> Result<&[DeltaLine]> {
+        Ok(self.stage(&Statement::compile(statement)?, &Settings::new())?.commit())
+    }
+
+    /// Runs a prepared statement and holds its changes open.
+    pub fn stage(&mut self, statement: &Statement, settings: &Settings) -> Result<Staged<'_>> {
+        Ok(Staged { transaction: self.source.stage(statement, settings)?, views: &mut self.views })
+    }
+
+    /// Finds a small update that turns the named document into `new`, and holds it open.
+    pub fn stage_document(&mut self, name: &str, new: &Document) -> Result<Staged<'_>> {
+        Ok(Staged { transaction: self.source.stage_document(name, new)?, views: &mut self.views })
+    }
+
+    /// The documents as they now stand.
+    pub fn source(&self) -> &Source {
+        &self.source
+    }
+
+    /// The number of transactions committed.
+    pub fn version(&self) -> u64 {
+        self.views.version
+    }
+
+    /// A view's counters since it was added.
+    pub fn counters(&self, view: &str) -> Result<Counters> {
+        Ok(self.annotation(view)?.counters_at(self.version()))
+    }
+
+    /// Evaluates a view afresh, with the variables and the current time that it was materialized with.
+    pub fn evaluate(&self, view: &str) -> Result<View> {
+        self.annotation(view)?.evaluate(&self.source)
+    }
+
+    /// A view's annotation, as [`Annotation::to_bytes`] gives it.
+    pub fn annotation_bytes(&self, view: &str) -> Result<Vec<u8>> {
+        self.annotation(view)?.to_bytes_at(&self.source, self.version())
+    }
+
+    fn annotation(&self, view: &str) -> Result<&Annotation> {
+        Ok(&self.views.entries[self.index(view)?].annotation)
+    }
+
+    fn index(&self, view: &str) -> Result<usize> {
+        let index = self.views.by_name.get(view).copied();
+        index.ok_or_else(|| Error::new("xqview:view", format!("there is no view named {view}")))
+    }
+
+    fn check_names<'a>(&self, names: impl IntoIterator<Item = &'a str>) -> Result<()> {
+        let mut seen = HashSet::new();
+        match names.into_iter().find(|name| self.views.by_name.contains_key(*name) || !seen.insert(*name)) {
+            Some(name) => Err(Error::new("xqview:view", format!("there are two views named {name}; rename one"))),
+            None => Ok(()),
+        }
+    }
+}
+
+/// Changes that are staged on a [`Maintainer`]'s source and not yet translated. Dropping this undoes them.
+///
+/// ```
+/// use xqview::{Document, Maintainer, Query, Settings, Source};
+///
+/// let mut source = Source::new();
+/// source.add("feed.xml", Document::parse("<feed><entry>a</entry></feed>")?)?;
+/// let mut maintainer = Maintainer::new(source);
+/// let mut view = maintainer.add_view("last", &Query::compile("//entry[last()]")?, &Settings::new())?;
+///
+/// let new = Document::parse("<feed><entry>a</entry><entry>b</entry></feed>")?;
+/// let staged = maintainer.stage_document("feed.xml", &new)?;
+/// assert!(!staged.is_empty());
+/// view.apply(staged.commit()[0].delta()?)?;
+/// assert_eq!(view.to_string(), "<entry>b</entry>");
+/// # Ok::<(), xqview::Error>(())
+/// ```
+#[derive(Debug)]
+#[must_use = "dropping staged changes undoes them"]
+pub struct Staged<'m> {
+    transaction: Transaction<'m>,
+    views: &'m mut Views,
+}
+
+impl<'m> Staged<'m> {
+    /// Whether no node was touched.
+    pub fn is_empty(&self) -> bool {
+        self.transaction.is_empty()
+    }
+
+    /// Translates the changes for the views that they can reach, and makes them permanent. The lines come in the
+    /// order in which their views were added.
+    pub fn commit(self) -> &'m [DeltaLine] {
+        self.views.translate(&self.transaction);
+        self.transaction.commit();
+        &self.views.lines
+    }
+}
+
+impl Views {
+    fn push(&mut self, name: &str, annotation: Annotation) {
+        let name: Arc<str> = name.into();
+        self.by_name.insert(name.clone(), self.entries.len());
+        self.entries.push(Entry { name, annotation: annotation.starting_at(self.version) });
+        self.relevance = None;
+    }
+
+    fn translate(&mut self, transaction: &Transaction<'_>) {
+        self.version += 1;
+        self.lines.clear();
+        self.affected.clear();
+        let programs = self.entries.iter().map(|entry| entry.annotation.query.program());
+        let relevance = self.relevance.get_or_insert_with(|| Relevance::new(programs));
+        relevance.affected(&transaction.source.documents, &mut self.affected);
+        self.affected.sort_unstable();
+
+        let version = self.version;
+        let translate = |entry: &mut Entry| {
+            let outcome = entry.annotation.follow(transaction, version);
+            (!outcome.as_ref().is_ok_and(Delta::is_empty)).then(|| DeltaLine::new(version, entry.name.clone(), outcome))
+        };
+        let (mut entries, mut passed) = (self.entries.iter_mut(), 0);
+        // `nth` on a slice takes constant time, so the views between two affected ones cost nothing.
+        let gaps = self.affected.iter().map(|&index| index - std::mem::replace(&mut passed, index + 1));
+        let mut reached = gaps.filter_map(|gap| entries.nth(gap));
+        let started = (self.affected.len() > 2).then(Instant::now);
+        for left in (0..self.affected.len()).rev() {
+            self.lines.extend(reached.next().and_then(translate));
+            if left > 1 && started.is_some_and(|started| started.elapsed() > HEAVY) {
+                let rest: Vec<_> = reached.collect();
+                return self.lines.par_extend(rest.into_par_iter().with_max_len(1).filter_map(translate));
+            }
+        }
+    }
+}

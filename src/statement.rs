@@ -1,0 +1,111 @@
+//! Compiled XQuery Update statements.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use xqview_syntax::ast::Module;
+
+use crate::files::options;
+use crate::{Error, Result, Settings};
+
+/// A compiled XQuery Update statement. Its external variables are its parameters, so it can be prepared once and run
+/// many times. It is cheap to clone, and threads can share it.
+///
+/// ```
+/// use xqview::{Document, Settings, Source, Statement};
+///
+/// let mut source = Source::new();
+/// source.add("tags.xml", Document::parse("<tags/>")?)?;
+/// let add = Statement::compile("declare variable $tag external; insert node <tag>{ $tag }</tag> into /tags")?;
+/// for tag in ["new", "sale"] {
+///     source.stage(&add, &Settings::new().variable("tag", tag))?.commit();
+/// }
+/// assert_eq!(source.to_xml("tags.xml")?, "<tags><tag>new</tag><tag>sale</tag></tags>");
+/// assert!(add.text().len() < Statement::MAX_BYTES);
+/// # Ok::<(), xqview::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Statement {
+    compiled: Arc<xqview_update_lang::Statement>,
+    origin: Origin,
+}
+
+impl Statement {
+    /// The size of the longest text of a statement, a query or a module, in bytes.
+    pub const MAX_BYTES: usize = 8 << 20;
+
+    /// Compiles one statement, with or without its final `;`. A [`Script`](crate::Script) reads several.
+    pub fn compile(text: &str) -> Result<Statement> {
+        if text.len() > Statement::MAX_BYTES {
+            return Err(Statement::too_long());
+        }
+        let (origin, body) = (Origin::default(), text.trim_end().strip_suffix(';').unwrap_or(text));
+        let module = xqview_syntax::parse_module(body, 0).map_err(|error| origin.locate(error, text))?;
+        Statement::of_module(&module, text, &origin)
+    }
+
+    /// The text that it was compiled from.
+    pub fn text(&self) -> &str {
+        &self.compiled.plan().prolog.modules[0].text
+    }
+
+    pub(crate) fn of_module(module: &Module<'_>, text: &str, origin: &Origin) -> Result<Statement> {
+        let compiled = xqview_algebra::compile_parsed(module, text, &options(origin.file.as_deref()));
+        let mut plan = compiled.map_err(|error| origin.locate(error, text))?;
+        plan.tune_statement();
+        Ok(Statement { compiled: Arc::new(plan.into()), origin: origin.clone() })
+    }
+
+    pub(crate) fn stage(&self, source: &mut xqview_xdm::Source, settings: &Settings) -> Result<()> {
+        let staged = self.compiled.stage(source, &settings.environment(self.compiled.plan()));
+        staged.map_err(|error| self.origin.locate(error, self.text()))
+    }
+
+    pub(crate) fn too_long() -> Error {
+        let message = format!("the text is longer than the limit of {} MiB", Statement::MAX_BYTES >> 20);
+        Error::new("xqview:limit", message + "; put the data in a document")
+    }
+}
+
+/// Where a statement's text starts in its file.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Origin {
+    file: Option<Arc<str>>,
+    lines_before: usize,
+    columns_before: usize,
+}
+
+impl Origin {
+    pub(crate) fn start_of(file: &Path) -> Origin {
+        Origin { file: Some(file.display().to_string().into()), ..Origin::default() }
+    }
+
+    /// Moves past some text.
+    pub(crate) fn advance(&mut self, text: &str) {
+        let last_line = text.rsplit_once('\n').map_or(text, |(before, last_line)| {
+            (self.lines_before, self.columns_before) = (self.lines_before + 1 + before.matches('\n').count(), 0);
+            last_line
+        });
+        self.columns_before += last_line.chars().count();
+    }
+
+    /// Places an error here.
+    pub(crate) fn mark(&self, error: Error) -> Error {
+        self.shift(error, (1, 1))
+    }
+
+    /// Turns an error's place in a statement's `text` into its place in the file, unless it lies in a library module.
+    pub(crate) fn locate(&self, error: xqview_xdm::Error, text: &str) -> Error {
+        let error = Error::of(error);
+        if error.file().is_some_and(|file| Some(file) != self.file.as_deref()) {
+            return error;
+        }
+        let (position, file) = (error.position().unwrap_or((1, 1)), error.file().map(String::from));
+        self.shift(error.quoting(text, file.as_deref()), position)
+    }
+
+    fn shift(&self, error: Error, (line, column): (usize, usize)) -> Error {
+        let column = if line == 1 { self.columns_before + column } else { column };
+        self.file.as_deref().into_iter().fold(error.at((self.lines_before + line, column)), Error::in_file)
+    }
+}
