@@ -1,0 +1,104 @@
+//! Input past each limit is refused within 5 seconds, under a 2 GB cap on the address space.
+
+#![cfg(target_os = "linux")]
+
+use std::time::{Duration, Instant};
+
+use crate::scratch::{BINARY, Ran, Scratch};
+
+fn capped(scratch: &Scratch, line: &str) -> Ran {
+    let started = Instant::now();
+    let shell = ["-c", "ulimit -v 1953125 && exec timeout 30 \"$0\" \"$@\"", BINARY];
+    let ran = Ran::of(scratch.program("sh").args(shell).args(line.split_whitespace()));
+    assert!(started.elapsed() < Duration::from_secs(5), "{line} took {:?}: {}", started.elapsed(), ran.stderr());
+    ran
+}
+
+fn nested(open: &str, inner: &str, close: &str, depth: usize) -> String {
+    [&open.repeat(depth), inner, &close.repeat(depth)].concat()
+}
+
+#[test]
+#[ignore = "the time holds for an optimized build"]
+fn documents_past_a_limit_are_refused() {
+    let scratch = Scratch::with(&[]);
+    let entities = |count: usize, uses: usize| {
+        let levels =
+            (1..=count).map(|level| format!("<!ENTITY e{level} '{}'>", format!("&e{};", level - 1).repeat(uses)));
+        format!("<!DOCTYPE a [<!ENTITY e0 'laugh'>{}]><a>&e{count};</a>", levels.collect::<String>())
+    };
+    let declarations: String = (0..2_000).map(|n| format!(" xmlns:p{n}='urn:{n}'")).collect();
+    let names: String = (0..1_100_000).map(|n| format!("<n{n}/>")).collect();
+    for document in [
+        nested("<a>", "", "</a>", 10_001),
+        nested("<a>", "", "</a>", 5_000_000),
+        entities(12, 10),
+        entities(100, 1),
+        format!("<!DOCTYPE a [<!ATTLIST b c CDATA '{}'>]><a>{}</a>", "x".repeat(100_000), "<b/>".repeat(100_000)),
+        format!("<a{declarations}/>"),
+        format!("<a>{names}</a>"),
+    ] {
+        scratch.write("d.xml", document);
+        capped(&scratch, "query -e 1 --doc d.xml").ends(1, &["d.xml:1:", "xqview:limit"]);
+    }
+    std::fs::File::create(scratch.path("huge.xml")).unwrap().set_len(3 << 30).unwrap();
+    capped(&scratch, "query -e 1 --doc huge.xml").ends(1, &["huge.xml", "xqview:limit"]);
+    capped(&scratch, "query huge.xml").ends(1, &["huge.xml", "xqview:limit"]);
+}
+
+#[test]
+#[ignore = "the time holds for an optimized build"]
+fn queries_past_a_limit_are_refused() {
+    let scratch = Scratch::with(&[]);
+    let doubling = |start: &str, step: &str| format!("fold-left(1 to 60, {start}, function($v, $i) {{ {step} }})");
+    for (query, flags, code) in [
+        (nested("(", "1", ")", 1_000_000), "", "xqview:limit"),
+        (nested("<a>", "", "</a>", 100_000), "", "xqview:limit"),
+        (format!("1{}", "+1".repeat(200_000)), "", "xqview:limit"),
+        (format!("1{}", " ".repeat(xqview::Statement::MAX_BYTES)), "", "xqview:limit"),
+        ("declare function local:f($n) { 1 + local:f($n + 1) }; local:f(0)".into(), "", "xqview:limit"),
+        ("let $f := function($f) { 1 + $f($f) } return $f($f)".into(), "", "xqview:limit"),
+        ("1 to 10000000000".into(), "", "xqview:limit"),
+        (doubling("'x'", "$v || $v"), "", "xqview:limit"),
+        (doubling("1", "$v, $v"), "", "xqview:limit"),
+        (doubling("<a/>", "<a>{ $v, $v }</a>"), "", "xqview:limit"),
+        ("<a>{ (1 to 1000000) ! <b/> }</a>".into(), "--memory-limit 1M", "xqview:limit"),
+        ("sum(for $a in 1 to 1000000, $b in 1 to 1000000 return $a mod $b)".into(), "--time-limit 1s", "xqview:limit"),
+    ] {
+        println!("{query:.80}");
+        scratch.write("q.xq", query);
+        capped(&scratch, &format!("query q.xq {flags}")).ends(1, &["q.xq", code]);
+    }
+}
+
+#[test]
+#[ignore = "the time holds for an optimized build"]
+fn statements_and_deltas_past_a_limit_are_refused() {
+    let scratch = Scratch::numbers();
+    for (statement, flags) in [
+        (format!("insert node '{}' into /list;", "x".repeat(xqview::Statement::MAX_BYTES)), ""),
+        ("delete node //n[some $a in 1 to 100000000000 satisfies $a = -.];".into(), "--time-limit 1s"),
+    ] {
+        scratch.write("u.xqu", statement);
+        let line = format!("maintain --doc list.xml --view total.xq --updates u.xqu --out out {flags}");
+        capped(&scratch, &line).ends(1, &["u.xqu:1:", "xqview:limit"]);
+    }
+    for delta in [nested("[", "", "]", 1_000_000), format!("[[\"delete\",[{}0],1]]", "0,".repeat(5_000_000))] {
+        scratch.write("deltas", format!("{{\"version\":1,\"view\":\"v\",\"delta\":{delta}}}"));
+        capped(&scratch, "apply list.xml deltas").ends(1, &["deltas:1:", "xqview:delta"]);
+    }
+}
+
+#[test]
+#[ignore = "the time holds for an optimized build"]
+fn input_just_within_the_limits_goes_through_the_whole_chain() {
+    let scratch = Scratch::with(&[("u.xqu", "replace value of node //b with 'y';")]);
+    scratch.write("d.xml", nested("<a>", "<b>x</b>", "</a>", 9_000));
+    scratch.write("q.xq", nested("<q>", "{ /a }", "</q>", 900));
+    capped(&scratch, "compile q.xq -o q.plan").ok();
+    capped(&scratch, "explain q.plan").ok();
+    capped(&scratch, "materialize q.plan --doc d.xml --out v.xml --annotations notes --level full").ok();
+    scratch.write("deltas", capped(&scratch, "translate q.plan --doc d.xml --annotations notes --updates u.xqu").ok());
+    assert!(capped(&scratch, "apply v.xml deltas").ok() == scratch.read("v.xml").replace('x', "y"));
+    capped(&scratch, "maintain --doc d.xml --view q.xq --updates u.xqu --out out --verify").ok();
+}

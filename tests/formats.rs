@@ -1,0 +1,113 @@
+//! The files in tests/golden were written by an earlier build, and this one must still read them.
+//!
+//! If a test here fails after a change to a plan's or an annotation's types, the format has changed. Raise its version
+//! in `algebra/src/file.rs` or `instrumentor/src/file.rs`, and write the files again with
+//! `XQVIEW_WRITE_GOLDEN=1 cargo test --test formats`. Keep each released plan as `tests/golden/released-N.plan`.
+
+use std::path::{Path, PathBuf};
+use std::sync::Once;
+
+use xqview::{Annotation, Delta, DeltaLine, Document, Query, Script, Settings, Source, View};
+
+const VIEW: &str = "\
+declare variable $least as xs:decimal external;
+declare function local:label($book) { upper-case($book/title) };
+<report books='{ count(//book) }'>{
+  for $book in /shop/books/book[@price >= $least]
+  let $sold := sum(/shop/sales/sale[@book = $book/@id]/@copies)
+  order by $sold descending
+  return if ($book/@stock > 0) then <in sold='{ $sold }'>{ local:label($book) }</in> else <out/>,
+  for $sale in //sale
+  group by $book := string($sale/@book)
+  return <sales of='{ $book }'>{ count($sale) }</sales>
+}</report>";
+
+fn source() -> Source {
+    let mut source = Source::new();
+    source.add("shop.xml", Document::parse(include_str!("../examples/shop/shop.xml")).unwrap()).unwrap();
+    source
+}
+
+fn settings() -> Settings {
+    Settings::new().variable("least", "9")
+}
+
+/// The delta lines for the example's updates, and the source after them.
+fn translate(annotation: &[u8], query: &Query) -> (String, Source) {
+    let (mut source, mut script, mut lines) = (source(), Script::new("updates.xqu"), String::new());
+    let mut annotation = Annotation::from_bytes(annotation, query, &source, &Settings::new()).unwrap();
+    script.push(include_bytes!("../examples/shop/updates.xqu"));
+    while let Some(statement) = script.next_statement() {
+        let transaction = source.stage(&statement.unwrap(), &Settings::new()).unwrap();
+        let delta = annotation.translate(&transaction);
+        transaction.commit();
+        if !delta.as_ref().is_ok_and(Delta::is_empty) {
+            lines += &(serde_json::to_string(&DeltaLine::new(annotation.version(), "report", delta)).unwrap() + "\n");
+        }
+    }
+    (lines, source)
+}
+
+fn folder() -> PathBuf {
+    static WRITE: Once = Once::new();
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/golden");
+    WRITE.call_once(|| {
+        if std::env::var_os("XQVIEW_WRITE_GOLDEN").is_some() {
+            let (query, source) = (Query::compile(VIEW).unwrap(), source());
+            let annotation = query.materialize(&source, &settings()).1.to_bytes(&source).unwrap();
+            std::fs::write(folder.join("report.jsonl"), translate(&annotation, &query).0).unwrap();
+            std::fs::write(folder.join("report.plan"), query.to_bytes().unwrap()).unwrap();
+            std::fs::write(folder.join("report.annotation"), annotation).unwrap();
+        }
+    });
+    folder
+}
+
+fn golden(name: &str) -> Vec<u8> {
+    std::fs::read(folder().join(name)).unwrap()
+}
+
+fn assert_lead_to_the_final_view(lines: &str, updated: &Source) {
+    let mut view = View::from(Query::compile(VIEW).unwrap().evaluate(&source(), &settings()).unwrap());
+    for line in lines.lines() {
+        view.apply(DeltaLine::parse(line.as_bytes()).unwrap().delta().unwrap()).unwrap();
+    }
+    let expected = "<report books=\"3\"><in sold=\"5\">EMMA</in><in sold=\"2\">MIDDLEMARCH</in>\
+                    <sales of=\"b1\">1</sales><sales of=\"b3\">2</sales></report>";
+    assert_eq!(view.to_string(), expected);
+    assert_eq!(Query::compile(VIEW).unwrap().evaluate(updated, &settings()).unwrap(), expected);
+}
+
+#[test]
+fn every_stored_plan_evaluates_as_its_query_does() {
+    let expected = Query::compile(VIEW).unwrap().evaluate(&source(), &settings()).unwrap();
+    let files = std::fs::read_dir(folder()).unwrap().map(|entry| entry.unwrap().path());
+    let plans: Vec<_> = files.filter(|path| path.extension().is_some_and(|extension| extension == "plan")).collect();
+    assert!(!plans.is_empty());
+    for plan in plans {
+        assert_eq!(Query::open(plan).unwrap().evaluate(&source(), &settings()).unwrap(), expected);
+    }
+}
+
+#[test]
+fn the_stored_plan_is_written_back_byte_for_byte() {
+    assert!(Query::load(&golden("report.plan"), "report.plan").unwrap().to_bytes().unwrap() == golden("report.plan"));
+}
+
+#[test]
+fn the_stored_annotation_and_the_stored_delta_lines_still_maintain_the_view() {
+    let query = Query::load(&golden("report.plan"), "report.plan").unwrap();
+    let (lines, updated) = translate(&golden("report.annotation"), &query);
+    assert_lead_to_the_final_view(&lines, &updated);
+    assert_lead_to_the_final_view(&String::from_utf8(golden("report.jsonl")).unwrap(), &updated);
+}
+
+#[test]
+fn the_headers_are_as_documented() {
+    for (name, magic) in [("report.plan", b"\x89XQVPLN\n"), ("report.annotation", b"\x89XQVANN\n")] {
+        let bytes = golden(name);
+        assert_eq!(&bytes[..8], magic);
+        assert_eq!(bytes[12..20], (bytes.len() as u64 - 28).to_le_bytes());
+        assert_eq!(bytes[20..28], xxhash_rust::xxh3::xxh3_64(&[&bytes[..20], &bytes[28..]].concat()).to_le_bytes());
+    }
+}
