@@ -57,3 +57,8 @@ const _: () = {
     const fn is_shareable<T: Send + Sync>() {}
     is_shareable::<(Annotation, Delta, Error, Maintainer, Query, Settings, Source, Statement, View)>();
 };
+
+/// The manual's examples run as tests.
+#[cfg(doctest)]
+#[doc = concat!(include_str!("../README.md"), include_str!("../docs/library.md"))]
+struct Manual;
