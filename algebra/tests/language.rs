@@ -76,6 +76,14 @@ fn clauses_sort_group_count_and_window() {
 }
 
 #[test]
+fn ranges_cross_64_bits_and_are_compared_without_being_stored() {
+    check(&[
+        ("9223372036854775807 to 9223372036854775808", "9223372036854775807 9223372036854775808"),
+        ("3 = 1 to 10000000000, 3 = 4 to 1", "true false"),
+    ]);
+}
+
+#[test]
 fn the_default_collation_governs_comparisons_and_groups() {
     let prolog =
         "declare default collation 'http://www.w3.org/2005/xpath-functions/collation/html-ascii-case-insensitive';";
@@ -113,6 +121,8 @@ fn constructors_resolve_names_in_their_own_scope() {
         ("<a> { 1, 2 } { ``[x`{ 3, 4 }`]`` } <!--c--></a>", "<a>1 2x3 4<!--c--></a>"),
         ("element { 'p:b' } {}", "XQDY0074"),
         ("<a b='1' b='2'/>", "XQST0040"),
+        ("declare copy-namespaces preserve, no-inherit; let $b := <b/> return <a xmlns:p='u'>{ $b }</a>/b", "<b/>"),
+        ("declare copy-namespaces no-preserve, inherit; <a>{ <b xmlns:p='u'/> }</a>", "<a><b/></a>"),
     ]);
 }
 

@@ -1,7 +1,7 @@
 //! Node constructors.
 
 use xqview_syntax::ast::{Content, DirectElement, Expr, ExprKind, NodeName, QName, Qualifier};
-use xqview_xdm::{Kind, Name, Result, lexical, ns};
+use xqview_xdm::{Kind, Name, Result, SequenceType, lexical, ns};
 
 use super::Compiler;
 use crate::plan::{Op, OpKind};
@@ -68,7 +68,7 @@ impl Compiler {
         let mut args = Vec::from_iter(
             computed.map(|name| self.primitive(Primitive::NodeName(kind, self.statics()), [name], offset)),
         );
-        args.push(self.expr(content)?);
+        args.push(self.enclosed(content)?);
         Ok(self.op(if kind == Kind::Element { self.elem(fixed) } else { OpKind::Attr(fixed) }, args, offset))
     }
 
@@ -117,12 +117,20 @@ impl Compiler {
         Err(self.error(code, offset, message))
     }
 
+    /// A nested constructor builds straight into the element around it. Where copying changes a node, that must not be.
+    fn enclosed(&mut self, expr: &Expr<'_>) -> Result<Op> {
+        let value = self.expr(expr)?;
+        let is_plain = !self.prolog.drops_namespaces && !self.prolog.isolates_namespaces;
+        Ok(if is_plain { value } else { self.primitive(Primitive::Coerce(SequenceType::ANY), [value], expr.offset) })
+    }
+
     fn content(&mut self, parts: &[Content<'_>], args: &mut Vec<Op>, offset: u32) -> Result<()> {
         for part in parts {
             args.push(match part {
                 Content::BoundarySpace(_) if !self.settings().keeps_boundary_space => continue,
                 Content::Text(text) | Content::BoundarySpace(text) => self.constant(&**text, offset),
-                Content::Enclosed(expr) | Content::Node(expr) => self.expr(expr)?,
+                Content::Enclosed(expr) => self.enclosed(expr)?,
+                Content::Node(expr) => self.expr(expr)?,
             });
         }
         Ok(())

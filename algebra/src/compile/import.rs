@@ -15,6 +15,8 @@ struct Request {
 
 fn requests(module: &Module<'_>, number: u32) -> Vec<Request> {
     let imports = module.prolog.iter().filter_map(|declaration| match &declaration.kind {
+        // The compiler refuses these prefixes, whether or not the module exists.
+        DeclarationKind::ModuleImport { prefix: Some("xml" | "xmlns"), .. } => None,
         DeclarationKind::ModuleImport { uri, locations, .. } => Some(Request {
             namespace: lexical::collapse(uri).into(),
             locations: locations.iter().map(|location| lexical::collapse(location).into()).collect(),

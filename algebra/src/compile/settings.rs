@@ -136,7 +136,12 @@ impl Compiler {
             }
             Kind::ModuleImport { prefix, uri, .. } => {
                 self.settings_mut().imports.push(lexical::collapse(uri).into());
-                prefix.map_or(Ok(()), |prefix| self.bind_prefix(prefix, uri, seen, offset))?;
+                // A module may import the rest of its own namespace under its own prefix.
+                let Settings { target, statics, .. } = self.settings();
+                let is_own = |prefix| target.as_deref() == Some(uri) && bound_uri(&statics.namespaces, prefix) == Some(uri);
+                if let Some(prefix) = prefix.filter(|prefix| !is_own(prefix)) {
+                    self.bind_prefix(prefix, uri, seen, offset)?;
+                }
             }
             Kind::BaseUri(uri) => {
                 let (uri, base) = (lexical::collapse(uri), &mut self.statics_mut().base_uri);
@@ -148,7 +153,13 @@ impl Compiler {
             Kind::CopyNamespaces { preserve, inherit } if self.module == 0 => {
                 (self.prolog.drops_namespaces, self.prolog.isolates_namespaces) = (!preserve, !inherit);
             }
-            Kind::SchemaImport => return Err(self.error("XQST0009", offset, "schemas cannot be imported")),
+            Kind::SchemaImport { prefix: Some(_), uri } if uri.is_empty() => {
+                return Err(self.error("XQST0057", offset, "a prefix cannot stand for an empty namespace"));
+            }
+            Kind::SchemaImport { prefix, uri } => {
+                self.bindable(prefix.unwrap_or_default(), uri, offset)?;
+                return Err(self.error("XQST0009", offset, "schemas cannot be imported"));
+            }
             Kind::Revalidation { skip: false } => {
                 return Err(self.error("XUST0026", offset, "the only revalidation mode is skip"));
             }

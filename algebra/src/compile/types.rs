@@ -34,9 +34,7 @@ impl Compiler {
             ast::ItemType::Atomic(name) => ItemType::Atomic(self.atomic_type(name)?),
             ast::ItemType::Node(test) => self.node_type(test, offset)?.map_or(ItemType::AnyNode, ItemType::Node),
             ast::ItemType::Function(annotations, types) => {
-                if self.marks(annotations)?.visibilities > 0 {
-                    return Err(self.error("XQST0045", offset, "a function test cannot be %public or %private"));
-                }
+                self.marks(annotations)?;
                 let mut parameters =
                     types.iter().map(|ty| self.sequence_type(ty, offset)).collect::<Result<Vec<_>>>()?;
                 ItemType::Function(parameters.pop().map(|result| Arc::new(Signature { parameters, result })))

@@ -75,7 +75,10 @@ impl<'a> Machine<'a> {
                 match node.kind() {
                     Kind::Attribute => content.attribute(node.name(), node.value())?,
                     Kind::Namespace => content.namespace(node.name().local(), node.value())?,
-                    _ => self.charge(content.builder.copy_with(node, !self.plan.prolog.drops_namespaces))?,
+                    _ => {
+                        let prolog = &self.plan.prolog;
+                        self.charge(content.builder.copy_as(node, !prolog.drops_namespaces, !prolog.isolates_namespaces))?;
+                    }
                 }
             }
             Item::Array(array) => {

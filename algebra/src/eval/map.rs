@@ -25,19 +25,16 @@ impl<'a> Machine<'a> {
     pub(super) fn range(&mut self, op: &'a Op, sink: &mut Sink<'_, 'a>) -> Run {
         let [from, to] = op.parts();
         let (from, to) = (self.eval(from)?, self.eval(to)?);
-        let Some((first, last)) = self.range_bounds(&from, &to)?.filter(|(first, last)| first <= last) else {
-            return Ok(());
-        };
-        let length = usize::try_from(last.abs_diff(first)).unwrap_or(usize::MAX).saturating_add(1);
+        let (integers, length) = self.integers(&from, &to)?;
         match sink {
             Sink::Count(count) => **count = count.saturating_add(length),
             _ => {
                 if matches!(sink, Sink::Collect(_)) {
                     self.check_length(length)?;
                 }
-                for number in first..=last {
+                for number in integers {
                     self.charge(1)?;
-                    self.emit(Atomic::Integer(number).into(), sink)?;
+                    self.emit(number.into(), sink)?;
                 }
             }
         }

@@ -202,6 +202,15 @@ impl<'a> Machine<'a> {
                 let values = [self.eval(only)?];
                 self.apply(primitive, &values)
             }
+            [left, range @ Op { kind: OpKind::Call(Primitive::Range), .. }] => {
+                let left = self.eval(left)?;
+                let &Primitive::Compare { comparison, general: true } = primitive else {
+                    let values = [left, self.eval(range)?];
+                    return self.apply(primitive, &values);
+                };
+                let bounds = self.arguments(&range.args)?;
+                self.compare_with_range(&left, comparison, &bounds[0], &bounds[1])
+            }
             [left, right] => {
                 let values = [self.eval(left)?, self.eval(right)?];
                 self.apply(primitive, &values)

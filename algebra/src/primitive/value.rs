@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use smallvec::SmallVec;
 use xqview_functions::Collation;
 use xqview_xdm::{
-    Atomic, AtomicType, Comparison, Error, Item, Occurrence, Result, Sequence, SequenceType, general_compare,
+    Arithmetic, arithmetic, Atomic, AtomicType, Comparison, Error, Item, Occurrence, Result, Sequence, SequenceType, general_compare,
     value_compare,
 };
 
@@ -127,27 +127,42 @@ impl Machine<'_> {
         Ok(false)
     }
 
-    /// The first and the last integer of a range, unless it is empty.
-    pub(crate) fn range_bounds(&mut self, from: &Sequence, to: &Sequence) -> Result<Option<(i64, i64)>> {
+    /// The integers of a range, and how many they are. That number saturates.
+    pub(crate) fn integers(&self, from: &Sequence, to: &Sequence) -> Result<(impl Iterator<Item = Atomic> + use<>, usize)> {
         let bound = SequenceType::atomic(AtomicType::Integer, Occurrence::Optional);
         let (from, to) = (bound.coerce(from, self.snapshot)?, bound.coerce(to, self.snapshot)?);
-        match (from.first(), to.first()) {
-            (Some(Item::Atomic(from)), Some(Item::Atomic(to))) if value_compare(from, Comparison::Le, to)? => {
-                if matches!(from, Atomic::BigInteger(..)) || matches!(to, Atomic::BigInteger(..)) {
-                    return Err(Error::new("XPDY0130", "the bounds of a range must fit in 64 bits"));
-                }
-                Ok(from.as_i64().zip(to.as_i64()))
+        let (first, length) = match (from.first(), to.first()) {
+            (Some(Item::Atomic(from)), Some(Item::Atomic(to))) => {
+                let distance = arithmetic(to, Arithmetic::Subtract, from)?.as_i64().unwrap_or_default();
+                (Some(from.cast(AtomicType::Integer)?), usize::try_from(distance).map_or(0, |distance| distance + 1))
             }
-            _ => Ok(None),
-        }
+            _ => (None, 0),
+        };
+        let next = |number: &Atomic| match *number {
+            Atomic::Integer(number @ ..i64::MAX) => Some(Atomic::Integer(number + 1)),
+            _ => arithmetic(number, Arithmetic::Add, &Atomic::Integer(1)).ok(),
+        };
+        Ok((std::iter::successors(first, next).take(length), length))
     }
 
     pub(super) fn whole_range(&mut self, from: &Sequence, to: &Sequence) -> Result<Sequence> {
-        let Some((first, last)) = self.range_bounds(from, to)? else { return Ok(Sequence::default()) };
-        let length = usize::try_from(last.abs_diff(first)).unwrap_or(usize::MAX);
+        let (integers, length) = self.integers(from, to)?;
         self.check_length(length)?;
         self.charge(length)?;
-        Ok((first..=last).collect())
+        Ok(integers.collect())
+    }
+
+    /// A general comparison with a range on its right, which is not stored.
+    pub(crate) fn compare_with_range(&mut self, left: &[Item], comparison: Comparison, from: &Sequence, to: &Sequence) -> Result<Sequence> {
+        for value in self.atomized(left)? {
+            for number in self.integers(from, to)?.0 {
+                self.charge(1)?;
+                if general_compare(&value, comparison, &number)? {
+                    return Ok(Sequence::one(true));
+                }
+            }
+        }
+        Ok(Sequence::one(false))
     }
 
     pub(super) fn cast(&self, cast: &Primitive, value: &Sequence) -> Result<Sequence> {

@@ -31,7 +31,7 @@ pub enum DeclarationKind<'a> {
     CopyNamespaces { preserve: bool, inherit: bool },
     DecimalFormat { name: Option<QName<'a>>, properties: Vec<(&'a str, Text<'a>)> },
     Revalidation { skip: bool },
-    SchemaImport,
+    SchemaImport { prefix: Option<&'a str>, uri: Text<'a> },
     ModuleImport { prefix: Option<&'a str>, uri: Text<'a>, locations: Vec<Text<'a>> },
     ContextItem { item_type: Option<ItemType<'a>>, external: bool, value: Option<Expr<'a>> },
     Variable { annotations: Vec<Annotation<'a>>, binding: Binding<'a>, external: bool, value: Option<Expr<'a>> },

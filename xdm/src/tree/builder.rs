@@ -210,14 +210,23 @@ impl Builder {
 
     /// The same as [`Builder::copy`]. Without `preserve`, only the namespaces that names use are kept.
     pub fn copy_with(&mut self, top: Cursor<'_>, preserve: bool) -> usize {
+        self.copy_as(top, preserve, true)
+    }
+
+    /// The same as [`Builder::copy_with`]. Without `inherit`, the copy undeclares the other namespaces in scope here.
+    pub fn copy_as(&mut self, top: Cursor<'_>, preserve: bool, inherit: bool) -> usize {
         if top.kind() == Kind::Document && self.open != NONE {
-            return top.children().map(|child| self.copy_with(child, preserve)).sum();
+            return top.children().map(|child| self.copy_as(child, preserve, inherit)).sum();
         }
         let (mut node, mut count) = (top, 0);
         loop {
             count += 1;
             match node.kind() {
                 Kind::Document => self.start_document(),
+                Kind::Element if !inherit && node.id == top.id => {
+                    self.copy_tag(node, preserve, true);
+                    self.undeclare(|prefix| preserve && !node.resolve_prefix(prefix).is_empty());
+                }
                 Kind::Element => self.copy_tag(node, preserve, node.id == top.id),
                 Kind::Text => self.text(node.value()),
                 Kind::Comment => self.comment(node.value()),
@@ -255,6 +264,16 @@ impl Builder {
             }
         }
         element.attributes().for_each(|attribute| self.attribute(attribute.name(), attribute.value()));
+    }
+
+    /// Undeclares the prefixes that the open element only inherits, except those to `keep`.
+    fn undeclare(&mut self, keep: impl Fn(&str) -> bool) {
+        for index in 0..self.scope.len() {
+            let prefix = self.scope[index].1;
+            if !keep(prefix) && !self.fixes_prefix(prefix) {
+                self.namespace(prefix, "");
+            }
+        }
     }
 
     /// The finished tree. With no node added, it is an empty document.
