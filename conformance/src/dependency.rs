@@ -12,6 +12,7 @@ fn supports(kind: &str, value: &str) -> bool {
             "moduleImport",
             "serialization",
             "infoset-dtd",
+            "simple-uca-fallback",
             "XQUpdate",
             "collection-stability",
             "non_empty_sequence_collection",

@@ -13,6 +13,9 @@ use crate::call::Call;
 use crate::definition::{Entry, Fallback, HIDDEN};
 use crate::{Context, library};
 
+/// The most arguments of `fn:concat`.
+const MAX_ARITY: usize = 1 << 20;
+
 static ENTRIES: LazyLock<Vec<Entry>> = LazyLock::new(library::entries);
 static BY_NAME: LazyLock<HashMap<Name, SmallVec<[u16; 2]>>> = LazyLock::new(|| {
     let mut found = HashMap::<_, SmallVec<_>>::default();
@@ -26,7 +29,7 @@ static BY_NAME: LazyLock<HashMap<Name, SmallVec<[u16; 2]>>> = LazyLock::new(|| {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Builtin {
     index: u16,
-    arity: u16,
+    arity: u32,
 }
 
 /// What a function takes of the focus. The caller passes it as one more argument, empty if there is no focus.
@@ -48,7 +51,7 @@ impl Builtin {
     pub fn find(name: Name, arity: usize) -> Option<Builtin> {
         let index =
             *BY_NAME.get(&name.expanded())?.iter().find(|&&index| ENTRIES[usize::from(index)].accepts(arity))?;
-        Some(Builtin { index, arity: arity.try_into().ok()? })
+        (arity <= MAX_ARITY).then(|| Builtin::numbered(index, arity))
     }
 
     /// The arities that a name has, for a message about a call with another. `fn:concat` gives only its least.
@@ -64,7 +67,7 @@ impl Builtin {
 
     /// The function behind [`Body::Builtin`].
     pub(crate) fn numbered(index: u16, arity: usize) -> Builtin {
-        Builtin { index, arity: arity as u16 }
+        Builtin { index, arity: arity as u32 }
     }
 
     #[inline]
@@ -79,7 +82,7 @@ impl Builtin {
 
     /// The number of arguments in a query's call. It does not count the [focus](Builtin::focus).
     pub fn arity(self) -> usize {
-        self.arity.into()
+        self.arity as usize
     }
 
     /// The type of the argument at `index`. That of the focus comes after the last.
@@ -155,7 +158,13 @@ impl Builtin {
                 _ => self.parameter(index).coerce(argument, snapshot).map_err(|error| self.blame(index, &error))?,
             });
         }
-        (entry.definition.run)(&mut Call { context, snapshot, arguments: &converted, builtin: self })
+        let result = (entry.definition.run)(&mut Call { context, snapshot, arguments: &converted, builtin: self })?;
+        // The evaluator counts a call as one step, so only one that handled much is charged here.
+        let work = converted.iter().map(|argument| weight(argument)).sum::<usize>() + weight(&result);
+        if work > 16 {
+            context.tick(work)?;
+        }
+        Ok(result)
     }
 
     #[cold]
@@ -163,6 +172,16 @@ impl Builtin {
         let place =
             if index < self.arity() { format!("argument {}", index + 1) } else { "the context item".to_owned() };
         Error::new(error.code(), format!("{place} of {}: {}", self.name(), error.message()))
+    }
+}
+
+/// About how many steps it takes to read or to make a value once.
+#[inline]
+fn weight(value: &[Item]) -> usize {
+    match value {
+        [Item::Atomic(value)] => value.as_text().map_or(0, |text| text.len() / 256),
+        [Item::Array(array)] => array.0.len() / 16,
+        _ => value.len() / 16,
     }
 }
 
@@ -186,7 +205,7 @@ impl Serialize for Builtin {
 
 impl<'de> Deserialize<'de> for Builtin {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Builtin, D::Error> {
-        let (name, arity) = <(Name, u16)>::deserialize(deserializer)?;
-        Builtin::find(name, arity.into()).ok_or_else(|| de::Error::custom(format!("no function {name}#{arity}")))
+        let (name, arity) = <(Name, u32)>::deserialize(deserializer)?;
+        Builtin::find(name, arity as usize).ok_or_else(|| de::Error::custom(format!("no function {name}#{arity}")))
     }
 }

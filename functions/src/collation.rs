@@ -174,7 +174,7 @@ impl Tailoring {
         let (mut units, mut places) = (Vec::<Unit>::new(), Vec::<Range<usize>>::new());
         for (start, whole) in text.char_indices() {
             let end = start + whole.len_utf8();
-            decompose_compatible(whole, |c| match (units.last_mut(), places.last_mut()) {
+            decompose(whole, |c| match (units.last_mut(), places.last_mut()) {
                 (Some(unit), Some(place)) if is_combining_mark(c) => {
                     unit.accents.extend((self.strength >= 2).then_some(c));
                     place.end = end;
@@ -229,6 +229,19 @@ impl Tailoring {
         }
         key
     }
+}
+
+/// Splits a character into letters and marks. Unicode's decompositions leave out strokes and some ligatures.
+fn decompose(whole: char, mut each: impl FnMut(char)) {
+    const STROKED: [(char, &str); 6] = [('ø', "o"), ('ł', "l"), ('đ', "d"), ('ħ', "h"), ('æ', "ae"), ('œ', "oe")];
+    const STROKE: char = '\u{338}';
+    decompose_compatible(whole, |c| match STROKED.iter().find(|entry| c.to_lowercase().eq([entry.0])) {
+        Some((lower, letters)) => {
+            letters.chars().for_each(|letter| each(if c == *lower { letter } else { letter.to_ascii_uppercase() }));
+            each(STROKE);
+        }
+        None => each(c),
+    });
 }
 
 /// Makes one unit of each run of digits. Its length comes first, so that longer numbers sort later.

@@ -1,6 +1,7 @@
 //! Calls built-in functions through the crate's interface, with no evaluator.
 
 use xqview_functions::{Builtin, Collation, Context, DecimalFormat, Focus, StaticContext, invoke, partially_apply};
+use xqview_xdm::{Arithmetic, arithmetic, sort_order};
 use xqview_xdm::{Array, Atomic, AtomicType, Item, Moment, Name, Result, Sequence, Side, Snapshot, Source, ns};
 
 struct Host<'s> {
@@ -210,4 +211,96 @@ fn the_random_generator_is_seeded_by_the_fixed_time() {
     let now = Sequence::one(Atomic::Moment(AtomicType::DateTime, hosted(|host| host.now())));
     assert_eq!(number(&[]), number(&[now]));
     assert_ne!(number(&[]), number(&[untyped("other")]));
+}
+
+#[test]
+fn large_counts_of_large_classes_compile() {
+    check("matches", &[&"é".repeat(2000), r"^\w{1,2000}$"], "true");
+    check("matches", &[&"é".repeat(2001), r"^\w{1,2000}$"], "false");
+}
+
+/// Values at the limits of each type, and texts that are nearly pictures, patterns or JSON.
+fn awkward_values() -> Vec<Sequence> {
+    let texts = r#" é 😀 $ \ $é $+1 [é] [Y,*-1] [Y,99] [fé1] [f,9999] [Z0é0] [Z999] [MI] [Dwo] [w] [W] [F,1-1] [ ] ; 0;é
+        #,é0 0.0e0 #e9 .# %0 (a)|(b*c) (|a)+b ()*a [^\s\S] ^* "\ud800é" "\u12é" [{"a":1,"a":[]}] - <a/> a:b q ix
+        http://a/b?c //[ %é"#;
+    let typed = [
+        (AtomicType::Integer, "0 1 -1 2 9223372036854775807 -9223372036854775808 -99999999999999999999999999999999999"),
+        (AtomicType::Decimal, "-0.5 79228162514264337593543950335 0.0000000000000000000000000001"),
+        (AtomicType::Double, "NaN INF -INF -0 1.7976931348623157e308 5e-324 1.5"),
+        (AtomicType::Float, "NaN -3.4e38"),
+        (AtomicType::UnsignedLong, "18446744073709551615"),
+        (AtomicType::DateTime, "999999999-12-31T23:59:59.999999999-14:00 -999999999-01-01T00:00:00+14:00"),
+        (AtomicType::Date, "999999999-12-31 0000-01-01Z"),
+        (AtomicType::Time, "23:59:59.9-14:00"),
+        (AtomicType::DayTimeDuration, "PT9223372036854775807S -PT0.000000001S PT14H"),
+        (AtomicType::YearMonthDuration, "P2147483647M -P2147483647M"),
+        (AtomicType::QName, "a"),
+        (AtomicType::HexBinary, "00"),
+    ];
+    let cast = |ty, text: &str| Sequence::one(Atomic::from(text).cast(ty).unwrap());
+    let mut values: Vec<_> = texts.split([' ', '\n']).map(Sequence::one).collect();
+    values.dedup_by(|a, b| a.identical(b));
+    values.extend(typed.iter().flat_map(|(ty, texts)| texts.split(' ').map(|text| cast(*ty, text))));
+    let element = call("analyze-string", &[untyped("ab"), untyped("(a)")]).unwrap();
+    let parsed =
+        [("parse-json", "[]"), ("parse-json", "[1,[2]]"), ("parse-json", r#"{"a":{}}"#), ("parse-xml", "<a b='c'/>")];
+    values.extend(parsed.map(|(name, text)| call(name, &[untyped(text)]).unwrap()));
+    values.extend([element, Sequence::default()]);
+    values.extend(
+        [("exists", 1), ("concat", 2)].map(|(name, arity)| builtin(name, arity).to_item(Sequence::default()).into()),
+    );
+    values
+}
+
+#[test]
+fn every_function_gives_its_declared_type_or_an_error_on_awkward_arguments() {
+    let (values, mut random) = (awkward_values(), fastrand::Rng::with_seed(1));
+    let builtins = Builtin::names()
+        .flat_map(|name| Builtin::arities(name).into_iter().filter_map(move |arity| Builtin::find(name, arity)));
+    hosted(|host| {
+        let snapshot = host.snapshot();
+        for builtin in builtins {
+            let types =
+                (0..builtin.arity() + usize::from(builtin.focus().is_some())).map(|index| builtin.parameter(index));
+            let pools: Vec<Vec<_>> =
+                types.map(|ty| values.iter().filter(|value| ty.coerce(value, snapshot).is_ok()).collect()).collect();
+            for _ in 0..pools.iter().map(Vec::len).product::<usize>().min(50) * 2 {
+                let mut draw = |(index, pool): (usize, &Vec<&Sequence>)| -> Sequence {
+                    let many = builtin.parameter(index).occurrence.allows(2) && random.bool();
+                    (0..=usize::from(many)).flat_map(|_| pool[random.usize(..pool.len())].iter().cloned()).collect()
+                };
+                let arguments: Vec<_> = pools.iter().enumerate().map(&mut draw).collect();
+                // The position and the size come from the evaluator, so they are not checked.
+                let trusted = matches!(builtin.focus(), Some(Focus::Position | Focus::Size));
+                if let Ok(result) = builtin.call(host, &arguments) {
+                    assert!(
+                        trusted || builtin.result().matches(&result, snapshot),
+                        "{builtin} of {arguments:?} is {result:?}"
+                    );
+                }
+            }
+        }
+    });
+}
+
+#[test]
+fn operators_agree_with_their_mirror_images_on_awkward_operands() {
+    let values = awkward_values();
+    let atomics =
+        || values.iter().flatten().filter_map(|item| if let Item::Atomic(value) = item { Some(value) } else { None });
+    for (a, b) in atomics().flat_map(|a| atomics().map(move |b| (a, b))) {
+        for op in [Arithmetic::Add, Arithmetic::Multiply] {
+            let text = |a, b| arithmetic(a, op, b).ok().map(|result| result.to_string());
+            assert_eq!(text(a, b), text(b, a), "{a:?} {op} {b:?}");
+        }
+        for op in [Arithmetic::Subtract, Arithmetic::Divide, Arithmetic::IntegerDivide, Arithmetic::Modulo] {
+            if let Ok(result) = arithmetic(a, op, b) {
+                let reread = Atomic::from(result.to_text()).cast(result.type_of()).unwrap();
+                assert!(reread.identical(&result), "{a:?} {op} {b:?}");
+            }
+        }
+        assert_eq!(sort_order(a, b).ok(), sort_order(b, a).ok().map(std::cmp::Ordering::reverse));
+        assert_eq!(a.key().cmp(&b.key()), b.key().cmp(&a.key()).reverse());
+    }
 }

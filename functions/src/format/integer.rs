@@ -82,6 +82,7 @@ fn spell(number: u64, token: &str, ordinal: bool) -> Option<String> {
         ("α", 1..) => words::letters(number, &alphabet('ω')),
         ("Α", 1..) => words::letters(number, &alphabet('Ω')),
         ("①" | "⑴" | "⒈", 1..=20) => (first..).nth(number as usize - 1)?.to_string(),
+        ("一", 1..10_000) => words::kanji(number),
         _ => return None,
     })
 }

@@ -71,6 +71,19 @@ pub(super) fn roman(number: u64) -> String {
     out
 }
 
+/// For numbers below 10,000.
+pub(super) fn kanji(number: u64) -> String {
+    let mut out = String::new();
+    for (unit, sign) in [(1000, "千"), (100, "百"), (10, "十"), (1, "")] {
+        let digit = (number / unit % 10) as usize;
+        if digit > 0 {
+            out.extend("一二三四五六七八九".chars().nth(digit - 1).filter(|_| digit > 1 || unit == 1));
+            out += sign;
+        }
+    }
+    out
+}
+
 /// Counts a, b, ..., z, aa, ab in an alphabet.
 pub(super) fn letters(mut number: u64, alphabet: &[char]) -> String {
     let mut out = Vec::new();

@@ -18,7 +18,8 @@ pub(super) const FUNCTIONS: &[Definition] = &[
         all((1i64..).zip(call.atomics(0)).filter(|(_, value)| is_wanted(value)).map(|found| found.0))
     }),
     define("fn:deep-equal(item()*, item()*, [xs:string]) as xs:boolean", |call| {
-        one(deep_equal(call.items(0), call.items(1), call.collation(2)?, call.snapshot)?)
+        let (a, b, collation, snapshot) = (call.items(0), call.items(1), call.collation(2)?, call.snapshot);
+        one(metered_deep_equal(a, b, collation, snapshot, &mut || call.context.tick(1))?)
     }),
 ];
 
@@ -29,15 +30,29 @@ fn equal(a: &Atomic, b: &Atomic, collation: Collation) -> bool {
 
 /// `fn:deep-equal`.
 pub fn deep_equal(a: &[Item], b: &[Item], collation: Collation, snapshot: Snapshot<'_>) -> Result<bool> {
+    metered_deep_equal(a, b, collation, snapshot, &mut || Ok(()))
+}
+
+/// Arrays and maps share their parts, so a small value can take very many steps to compare.
+type Tick<'t> = &'t mut dyn FnMut() -> Result<()>;
+
+fn metered_deep_equal(
+    a: &[Item],
+    b: &[Item],
+    collation: Collation,
+    snapshot: Snapshot<'_>,
+    tick: Tick<'_>,
+) -> Result<bool> {
     let mut pending = vec![(a, b)];
     while let Some((a, b)) = pending.pop() {
+        tick()?;
         if a.len() != b.len() {
             return Ok(false);
         }
         for pair in a.iter().zip(b) {
             let same = match pair {
                 (Item::Atomic(a), Item::Atomic(b)) => equal(a, b, collation) || (a.is_nan() && b.is_nan()),
-                (Item::Node(a), Item::Node(b)) => equal_trees(snapshot.cursor(a), snapshot.cursor(b), collation),
+                (Item::Node(a), Item::Node(b)) => equal_trees(snapshot.cursor(a), snapshot.cursor(b), collation, tick)?,
                 (Item::Array(a), Item::Array(b)) => {
                     pending.extend(a.0.iter().zip(&b.0).map(|(a, b)| (&a[..], &b[..])));
                     a.0.len() == b.0.len()
@@ -63,20 +78,21 @@ fn content(node: Cursor<'_>) -> impl Iterator<Item = Cursor<'_>> {
     node.children().filter(|child| matches!(child.kind(), Kind::Element | Kind::Text))
 }
 
-fn equal_trees(a: Cursor<'_>, b: Cursor<'_>, collation: Collation) -> bool {
+fn equal_trees(a: Cursor<'_>, b: Cursor<'_>, collation: Collation, tick: Tick<'_>) -> Result<bool> {
     let alike = |a: Cursor<'_>, b: Cursor<'_>| {
         a.kind() == b.kind() && a.name().matches(b.name()) && collation.compare(a.value(), b.value()).is_eq()
     };
     let mut pending = vec![(a, b)];
     while let Some((a, b)) = pending.pop() {
+        tick()?;
         let same = alike(a, b)
             && a.attributes().count() == b.attributes().count()
             && a.attributes().all(|own| b.attribute(own.name()).is_some_and(|other| alike(own, other)))
             && content(a).count() == content(b).count();
         if !same {
-            return false;
+            return Ok(false);
         }
         pending.extend(content(a).zip(content(b)));
     }
-    true
+    Ok(true)
 }

@@ -58,7 +58,7 @@ pub(super) const FUNCTIONS: &[Definition] = &[
     define("fn:load-xquery-module(xs:string, [map(*)]) as map(*)", |call| {
         Err(call.error("FOQM0006", "modules cannot be loaded while a query runs; use import module"))
     }),
-    define("fn:transform(map(*)) as map(*)", |call| Err(call.error("FOXT0001", "there is no XSLT processor"))),
+    define("fn:transform(map(*)) as map(*)", |call| Err(call.error("FOXT0004", "there is no XSLT processor"))),
 ];
 
 fn lookup(call: &mut Call<'_, '_>) -> Option<Item> {

@@ -82,6 +82,9 @@ pub(super) fn decoded_text(call: &mut Call<'_, '_>, encoding: Option<&str>) -> R
         return Ok(None);
     }
     let (bytes, own) = fetch(call, "resource", ["FOUT1170"; 2], |context, uri| context.resource(uri))?;
+    if let Some(name) = encoding.filter(|name| !name.starts_with(|c: char| c.is_ascii_alphabetic())) {
+        return Err(call.error("FOUT1190", format!("{} is not the name of an encoding", quote(name))));
+    }
     let named = own.as_deref().or(encoding);
     let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
         let (pairs, rest) = bytes.as_chunks();

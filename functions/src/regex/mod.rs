@@ -1,6 +1,7 @@
 //! XPath's regular expressions, translated to those of `fancy-regex`.
 //!
-//! A pattern without back-references runs in linear time. One with them fails after a million steps backwards.
+//! A pattern runs in linear time, unless it has back-references or counts too large for an automaton. Such a one
+//! fails after a million steps backwards.
 
 mod classes;
 mod translate;
@@ -73,10 +74,14 @@ impl Regex {
     }
 
     fn compile(pattern: &str, flags: Flags) -> Result<Regex> {
-        let translation = translate::translate(pattern, flags)
-            .map_err(|cause| Error::new("FORX0002", format!("the pattern {} {cause}", quote(pattern))))?;
-        let compiled = fancy_regex::Regex::new(&translation.pattern)
-            .map_err(|_| Error::new("XPDY0130", format!("the pattern {} is too large to compile", quote(pattern))))?;
+        let attempt = |counting| -> Result<_> {
+            let translation = translate::translate(pattern, flags, counting)
+                .map_err(|cause| Error::new("FORX0002", format!("the pattern {} {cause}", quote(pattern))))?;
+            Ok(fancy_regex::Regex::new(&translation.pattern).ok().map(|compiled| (compiled, translation)))
+        };
+        let (compiled, translation) = attempt(false)?
+            .map_or_else(|| attempt(true), |built| Ok(Some(built)))?
+            .ok_or_else(|| Error::new("XPDY0130", format!("the pattern {} is too large to compile", quote(pattern))))?;
         let matches_empty = compiled.is_match("").map_err(gave_up)?;
         Ok(Regex {
             compiled,
@@ -111,5 +116,5 @@ impl Regex {
 }
 
 fn gave_up(_: fancy_regex::Error) -> Error {
-    Error::new("XPDY0130", "a pattern with back-references took more than a million steps; simplify it")
+    Error::new("XPDY0130", "a pattern with back-references or large counts took more than a million steps; simplify it")
 }

@@ -28,14 +28,17 @@ enum Escape {
 struct Translator<'p> {
     rest: &'p str,
     flags: Flags,
+    counting: bool,
     /// The groups that are open, with 0 for one that does not capture.
     open: Vec<usize>,
     out: Translation,
 }
 
-pub(super) fn translate(pattern: &str, flags: Flags) -> Outcome<Translation> {
+/// With `counting`, each class is an atomic group. That makes `fancy-regex` count repetitions as it matches, where it
+/// would otherwise unroll them into an automaton.
+pub(super) fn translate(pattern: &str, flags: Flags, counting: bool) -> Outcome<Translation> {
     let stripped = if flags.spaced { without_spaces(pattern) } else { pattern.to_owned() };
-    let mut translator = Translator { rest: &stripped, flags, open: Vec::new(), out: Translation::default() };
+    let mut translator = Translator { rest: &stripped, flags, counting, open: Vec::new(), out: Translation::default() };
     if flags.literal {
         pattern.chars().for_each(|c| translator.write_set(&translator.folded(c, c)));
     } else {
@@ -236,7 +239,7 @@ impl Translator<'_> {
 
     fn write_set(&mut self, set: &ClassUnicode) {
         let code = |c: char| format!(r"\x{{{:X}}}", u32::from(c));
-        self.out.pattern += &match set.ranges() {
+        let class = match set.ranges() {
             [] => r"[^\x{0}-\x{10FFFF}]".to_owned(),
             [only] if only.start() == only.end() => code(only.start()),
             ranges => format!(
@@ -244,5 +247,6 @@ impl Translator<'_> {
                 ranges.iter().map(|range| code(range.start()) + "-" + &code(range.end())).collect::<String>()
             ),
         };
+        self.out.pattern += &if self.counting { format!("(?>{class})") } else { class };
     }
 }
