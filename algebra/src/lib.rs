@@ -13,7 +13,7 @@ mod prolog;
 mod rewrite;
 
 pub use analysis::{Depth, Facts, Footprint, Jump, Pattern, Program};
-pub use compile::{Import, MAX_DEPTH, Options, Resolver, compile, compile_parsed};
+pub use compile::{Import, Loader, MAX_DEPTH, Options, Resolver, compile, compile_parsed};
 pub use eval::{
     Binding, Budget, Environment, Frame, GroupChange, Keys, Machine, Resources, RowChange, RowKey, SortKeys, Table,
     Watch, all_matches, effective_boolean,

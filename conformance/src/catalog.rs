@@ -1,12 +1,15 @@
 //! The W3C's catalogs of test cases, as values.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use xqview_xdm::{Cursor, Error, Kind, Name, Result, Tree, decode_text, read_document};
 
 use crate::assertion::Assertion;
 use crate::dependency;
+
+/// The folder that holds both suites.
+pub(crate) static FOLDER: OnceLock<PathBuf> = OnceLock::new();
 
 pub(crate) struct Case {
     pub(crate) set: Arc<str>,
@@ -27,7 +30,7 @@ pub(crate) struct Case {
 pub(crate) struct Environment {
     pub(crate) documents: Vec<Document>,
     /// Each variable's name, and the expression for its value.
-    pub(crate) variables: Vec<(String, String)>,
+    pub(crate) variables: Vec<(Name, String)>,
     /// The catalogs' schema says that a `schema` element declares a dependency on schema awareness.
     has_schema: bool,
     pub(crate) context_item: Option<String>,
@@ -98,6 +101,8 @@ fn environments(parent: Cursor<'_>, folder: &Path) -> Environments {
 
 /// All cases of the QT3 suite and then of the update suite, which has no catalog file. `w3c` holds both.
 pub(crate) fn cases(w3c: &Path) -> Result<Vec<Case>> {
+    let w3c = w3c.canonicalize().map_err(|error| Error::engine("io", format!("{}: {error}", w3c.display())))?;
+    let w3c = FOLDER.get_or_init(|| w3c);
     let (qt3, update) = (w3c.join("qt3"), w3c.join("update"));
     let catalog = load(&qt3.join("catalog.xml"))?;
     let root = elements(catalog.root()).next().unwrap_or(catalog.root());
@@ -117,6 +122,7 @@ fn read_set(file: &Path, shared: &Environments, cases: &mut Vec<Case>) -> Result
     let (tree, folder) = (load(file)?, file.parent().unwrap_or(file));
     for set in named(tree.root(), "test-set") {
         let (name, own) = (Arc::<str>::from(required(set, "name")), environments(set, folder));
+        let lacks_data = &*name == "misc-JsonTestSuite" && !folder.join("JSONTestSuite").exists();
         for case in named(set, "test-case") {
             let environment = named(case, "environment").next().map(|element| match field(element, "ref") {
                 Some(name) => own.iter().chain(shared).find(|known| known.0 == name).map(|known| known.1.clone()),
@@ -128,6 +134,7 @@ fn read_set(file: &Path, shared: &Environments, cases: &mut Vec<Case>) -> Result
             let own_file = named(case, "test").find_map(|test| field(test, "file"));
             let environment = environment.unwrap_or(Some(Arc::default())).ok_or_else(|| malformed("environment"))?;
             let unmet = dependency::unmet(named(set, "dependency"), named(case, "dependency").collect());
+            let unmet = unmet.or_else(|| lacks_data.then(|| "its data is not in this copy of the suite".to_owned()));
             cases.push(Case {
                 set: name.clone(),
                 name: required(case, "name"),
@@ -153,7 +160,7 @@ fn environment(element: Cursor<'_>, folder: &Path) -> Environment {
         };
         named(parent, "source").map(document).collect()
     };
-    let variable = |p| (required(p, "name"), required(p, "select"));
+    let variable = |p| (name_of(p), required(p, "select"));
     let resource = |r| (required(r, "uri"), folder.join(required(r, "file")), owned(r, "encoding"));
     let collection = |c| Collection {
         uri: required(c, "uri"),

@@ -1,12 +1,13 @@
 //! Sets a case's environment up, and runs its queries.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use xqview_algebra::{Environment, Import, Machine, ModuleText, Options, Plan, Resources, compile, effective_boolean};
 use xqview_functions::{Collation, DecimalFormat};
 use xqview_update_lang::Statement;
-use xqview_xdm::{Error, Item, Name, Output, Result, Sequence, Side, Snapshot, Source, decode_text};
+use xqview_xdm::{Error, Item, Name, Node, Output, Result, Sequence, Side, Snapshot, Source, Tree, decode_text};
 
 use crate::catalog::{self, Case, Document};
 use crate::run::BUDGET;
@@ -29,17 +30,40 @@ struct Files {
     /// Each text's URI, file and encoding.
     texts: Vec<(String, PathBuf, Option<String>)>,
     collections: Vec<(String, Sequence)>,
+    /// The documents that queries named by their files.
+    opened: Mutex<HashMap<String, Option<Node>>>,
 }
 
 impl Resources for Files {
+    fn document(&self, uri: &str) -> Option<Node> {
+        let open = || load(&file_at(uri)?, uri).ok().map(Node::root_of);
+        self.opened.lock().ok()?.entry(uri.to_owned()).or_insert_with(open).clone()
+    }
+
     fn collection(&self, uri: Option<&str>) -> Option<Sequence> {
         self.collections.iter().find(|known| known.0 == uri.unwrap_or_default()).map(|known| known.1.clone())
     }
 
     fn resource(&self, uri: &str) -> Option<(Vec<u8>, Option<String>)> {
-        let (_, file, encoding) = self.texts.iter().find(|known| known.0 == uri)?;
-        Some((catalog::read(file).ok()?, encoding.clone()))
+        let listed =
+            self.texts.iter().find(|known| known.0 == uri).map(|(_, file, encoding)| (file.clone(), encoding.clone()));
+        let (file, encoding) = listed.or_else(|| Some((file_at(uri)?, None)))?;
+        Some((catalog::read(&file).ok()?, encoding))
     }
+}
+
+/// The file of the suites that a URI names. Cases reach no others.
+fn file_at(uri: &str) -> Option<PathBuf> {
+    let file = PathBuf::from(uri.strip_prefix("file://")?.replace("%20", " ")).canonicalize().ok()?;
+    file.starts_with(catalog::FOLDER.get()?).then_some(file)
+}
+
+fn load(file: &Path, uri: &str) -> Result<Tree> {
+    let mut tree = catalog::load(file)?;
+    let mut properties = tree.properties().map(|properties| (**properties).clone()).unwrap_or_default();
+    properties.base_uri = Some(uri.to_owned());
+    tree.set_properties(properties);
+    Ok(tree)
 }
 
 fn file_uri(file: &Path) -> String {
@@ -56,7 +80,11 @@ impl Setup {
         setup.environment.budget.time = Some(BUDGET);
         setup.environment.context = Some(None);
         for document in &given.documents {
-            let root = setup.add(document)?;
+            let root = match setup.add(document) {
+                // Some cases ask for a malformed document, and expect `fn:doc` to fail.
+                Err(_) if document.role.is_none() => continue,
+                root => root?,
+            };
             if let Some(name) = document.role.as_ref().and_then(|role| role.strip_prefix('$')) {
                 setup.bind(name, root.clone().into());
             }
@@ -67,6 +95,7 @@ impl Setup {
         let resolved =
             |(uri, file, encoding): &(String, PathBuf, _)| (setup.resolved(uri), file.clone(), Option::clone(encoding));
         let mut files = Files { texts: given.resources.iter().map(resolved).collect(), ..Files::default() };
+        setup.environment.resources = Some(Arc::new(Files::default()));
         for collection in &given.collections {
             let mut members =
                 collection.documents.iter().map(|member| setup.add(member)).collect::<Result<Vec<_>>>()?;
@@ -93,14 +122,10 @@ impl Setup {
 
     fn add(&mut self, document: &Document) -> Result<Item> {
         let uri = document.uri.as_ref().map_or_else(|| file_uri(&document.file), |uri| self.resolved(uri));
-        if self.source.find(&uri).is_none() {
-            let mut tree = catalog::load(&document.file)?;
-            let mut properties = tree.properties().map(|properties| (**properties).clone()).unwrap_or_default();
-            properties.base_uri = Some(uri.clone());
-            tree.set_properties(properties);
-            self.source.add(&uri, tree)?;
-        }
-        let id = self.source.find(&uri).ok_or_else(|| Error::engine("catalog", format!("{uri} was not added")))?;
+        let id = match self.source.find(&uri) {
+            Some(id) => id,
+            None => self.source.add(&uri, load(&document.file, &uri)?)?,
+        };
         Ok(self.source.root(id).into())
     }
 
@@ -124,26 +149,30 @@ impl Setup {
         Machine::new(plan, self.source.snapshot(Side::New), environment).evaluate().map_err(|error| plan.locate(error))
     }
 
-    /// Runs a query or an update. After an update, the document that it could change is the context item and the result.
-    fn step(&mut self, case: &Case, query: &str, output: &mut Output) -> Result<Sequence> {
-        let plan = compile(query, &self.options)?;
+    /// Runs a query or an update.
+    fn step(&mut self, query: &str, rewrite: bool, output: &mut Output) -> Result<Sequence> {
+        let mut plan = compile(query, &self.options)?;
         *output = plan.output();
         if !plan.is_updating() {
+            if rewrite {
+                plan.rewrite();
+            }
             return self.run(&plan, &self.environment);
         }
         let puts = Statement::from(plan).stage_with_puts(&mut self.source, &self.environment)?;
         self.source.commit();
         puts.into_iter().try_for_each(|put| self.source.add(&put.uri, put.tree).map(drop))?;
-        self.focus_on_mutable(case)
+        Ok(Sequence::default())
     }
 
-    fn focus_on_mutable(&mut self, case: &Case) -> Result<Sequence> {
+    /// After an update, the document that it could change is the context item.
+    fn focus_on_mutable(&mut self, case: &Case) -> Result<()> {
         let mutable = case.environment.documents.iter().find(|document| document.is_mutable);
         let root = mutable.map(|document| self.add(document)).transpose()?;
         if root.is_some() {
-            self.environment.context = Some(root.clone());
+            self.environment.context = Some(root);
         }
-        Ok(root.into_iter().collect())
+        Ok(())
     }
 }
 
@@ -159,6 +188,8 @@ fn options(case: &Case) -> Result<Options> {
         let properties = properties.iter().map(|(property, value)| (property.as_str(), value.as_str()));
         options.decimal_formats.push((*name, DecimalFormat::declare(properties)?));
     }
+    let missing = || Error::engine("io", "there is no such file");
+    options.documents = Some(Arc::new(move |uri: &str| catalog::load(&file_at(uri).ok_or_else(missing)?)));
     let modules = case.modules.clone();
     options.resolver = Some(Arc::new(move |import: Import<'_>| {
         let is_meant = |(namespace, location, _): &&(String, Option<String>, PathBuf)| match location {
@@ -174,15 +205,16 @@ fn options(case: &Case) -> Result<Options> {
     Ok(options)
 }
 
-pub(crate) fn evaluate(case: &Case) -> Result<Outcome, String> {
+pub(crate) fn evaluate(case: &Case, rewrite: bool) -> Result<Outcome, String> {
     let mut setup = Setup::new(case).map_err(|error| format!("its environment cannot be set up: {error}"))?;
     let mut output = Output::default();
     let result = case.queries.iter().enumerate().try_fold(Sequence::default(), |_, (index, query)| {
         if index > 0 {
             setup.focus_on_mutable(case)?;
         }
-        setup.step(case, query, &mut output)
+        setup.step(query, rewrite, &mut output)
     });
+    let result = result.and_then(|items| setup.focus_on_mutable(case).map(|()| items));
     Ok(Outcome { setup, result, output })
 }
 
@@ -191,7 +223,7 @@ impl Outcome {
         self.setup.source.snapshot(Side::New)
     }
 
-    /// The truth of an expression over `$result`.
+    /// The truth of an XPath expression over `$result`. XPath, unlike XQuery, has no references in its strings.
     pub(crate) fn test(&self, expression: &str, result: Sequence) -> Result<bool> {
         let (mut options, mut environment) = (self.setup.options.clone(), self.setup.environment.clone());
         if let [item @ Item::Node(_)] = &result[..] {
@@ -199,6 +231,6 @@ impl Outcome {
         }
         options.variables.push(Name::plain("result"));
         environment.variables.insert(0, (Name::plain("result"), result));
-        effective_boolean(&self.setup.run(&compile(expression, &options)?, &environment)?)
+        effective_boolean(&self.setup.run(&compile(&expression.replace('&', "&amp;"), &options)?, &environment)?)
     }
 }

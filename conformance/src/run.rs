@@ -13,7 +13,7 @@ pub(crate) const BUDGET: Duration = Duration::from_secs(20);
 pub(crate) fn each<T: Send + 'static>(
     cases: &[Arc<Case>],
     jobs: usize,
-    check: fn(&Case) -> T,
+    check: impl Fn(&Case) -> T + Copy + Send + Sync + 'static,
 ) -> Vec<Result<T, String>> {
     let next = AtomicUsize::new(0);
     let work = || {
@@ -28,7 +28,10 @@ pub(crate) fn each<T: Send + 'static>(
     results.into_iter().map(|result| result.1).collect()
 }
 
-fn guarded<T: Send + 'static>(case: Arc<Case>, check: fn(&Case) -> T) -> Result<T, String> {
+fn guarded<T: Send + 'static>(
+    case: Arc<Case>,
+    check: impl Fn(&Case) -> T + Copy + Send + Sync + 'static,
+) -> Result<T, String> {
     let (sender, receiver) = mpsc::channel();
     let thread = std::thread::Builder::new().name(case.name.clone());
     let thread = thread.spawn(move || _ = sender.send(check(&case))).map_err(|error| error.to_string())?;

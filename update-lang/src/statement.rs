@@ -1,7 +1,7 @@
 //! XQuery Update statements, run against a source.
 
 use xqview_algebra::{Environment, Machine, Options, Plan, compile};
-use xqview_xdm::{Error, Node, PendingUpdates, Result, Side, Source, Tree};
+use xqview_xdm::{Builder, Error, Node, PendingUpdates, Result, Side, Source, Tree};
 
 /// A compiled statement. It can run any number of times, with its external variables as parameters.
 ///
@@ -28,7 +28,7 @@ pub struct Statement {
 pub struct Put {
     /// Where.
     pub uri: String,
-    /// The node, as the statement left it.
+    /// A document with the node, as the statement left it.
     pub tree: Tree,
 }
 
@@ -61,7 +61,10 @@ impl Statement {
         let snapshot = source.snapshot(Side::New);
         let put = |(node, uri): &(Node, String)| {
             let node = if matches!(node, Node::Built(..)) { pending.updated(snapshot, node)? } else { node.clone() };
-            Ok(Put { uri: uri.clone(), tree: snapshot.cursor(&node).to_tree() })
+            let mut builder = Builder::default();
+            builder.start_document();
+            builder.copy(snapshot.cursor(&node));
+            Ok(Put { uri: uri.clone(), tree: builder.finish() })
         };
         pending.puts().iter().map(put).collect()
     }

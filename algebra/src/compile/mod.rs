@@ -46,6 +46,9 @@ pub struct Import<'a> {
 /// Gives the library modules for an import. Modules with the same text are taken to be one.
 pub type Resolver = dyn Fn(Import<'_>) -> Result<Vec<ModuleText>> + Send + Sync;
 
+/// Gives the document at a URI, which is resolved against the query's base URI if there is one.
+pub type Loader = dyn Fn(&str) -> Result<xqview_xdm::Tree> + Send + Sync;
+
 /// What the host adds to a query's static context.
 #[derive(Clone, Default)]
 #[non_exhaustive]
@@ -64,6 +67,8 @@ pub struct Options {
     pub decimal_formats: Vec<(Name, DecimalFormat)>,
     /// Finds library modules. Without it, none can be imported.
     pub resolver: Option<Arc<Resolver>>,
+    /// Reads the file that `output:parameter-document` names. Without it, none can be named.
+    pub documents: Option<Arc<Loader>>,
 }
 
 impl fmt::Debug for Options {

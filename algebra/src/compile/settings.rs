@@ -111,6 +111,9 @@ impl Compiler {
             }
             self.set(kind, &mut seen, *offset)?;
         }
+        if self.module == 0 {
+            self.parameter_document(module, options)?;
+        }
         // These read the namespaces and the base URI, wherever the prolog declares them.
         for Declaration { kind, offset } in &module.prolog {
             match kind {
@@ -121,6 +124,9 @@ impl Compiler {
                     self.decimal_format(name.as_ref(), properties, &mut seen, *offset)?
                 }
                 Kind::Option(name, value) => self.option(name, value, &mut seen)?,
+                Kind::Revalidation { skip: false } => {
+                    return Err(self.error("XUST0026", *offset, "the only revalidation mode is skip"));
+                }
                 _ => {}
             }
         }
@@ -159,9 +165,6 @@ impl Compiler {
             Kind::SchemaImport { prefix, uri } => {
                 self.bindable(prefix.unwrap_or_default(), uri, offset)?;
                 return Err(self.error("XQST0009", offset, "schemas cannot be imported"));
-            }
-            Kind::Revalidation { skip: false } => {
-                return Err(self.error("XUST0026", offset, "the only revalidation mode is skip"));
             }
             _ => {}
         }
@@ -212,6 +215,24 @@ impl Compiler {
         Ok(())
     }
 
+    /// Reads the output parameters that a file gives. The other declarations override them, wherever they stand.
+    fn parameter_document(&mut self, module: &Module<'_>, options: &Options) -> Result<()> {
+        for declaration in &module.prolog {
+            let Kind::Option(name, location) = &declaration.kind else { continue };
+            if name.local != "parameter-document" || self.name_in(name, names::XQUERY)?.uri() != ns::OUTPUT {
+                continue;
+            }
+            let (location, base) = (lexical::trim(location), self.settings().statics.base_uri.as_deref());
+            let uri = base.and_then(|base| resolve_uri(location, base)).unwrap_or_else(|| location.to_owned());
+            let unread = |cause: &str| self.error("XQST0119", name.offset, format!("cannot read {location}: {cause}"));
+            let load = options.documents.as_ref().ok_or_else(|| unread("this query has no access to files"))?;
+            let tree = load(&uri).map_err(|error| unread(&error.to_string()))?;
+            let output = Output::from_element(tree.root()).map_err(|error| unread(error.message()))?;
+            self.prolog.output = Some(output.into());
+        }
+        Ok(())
+    }
+
     fn option<'m>(&mut self, name: &QName<'m>, value: &str, seen: &mut Seen<'m>) -> Result<()> {
         if self.name_in(name, names::XQUERY)?.uri() != ns::OUTPUT {
             return Ok(());
@@ -223,11 +244,7 @@ impl Compiler {
             return Err(self.error("XQST0110", name.offset, format!("the prolog declares {name} twice")));
         }
         if name.local == "parameter-document" {
-            return Err(self.error(
-                "XQST0119",
-                name.offset,
-                "parameter documents are not read; declare each parameter",
-            ));
+            return Ok(());
         }
         let (span, namespaces) = (self.span(name.offset), &self.settings[0].statics.namespaces);
         let output = self.prolog.output.get_or_insert_with(Box::<Output>::default);

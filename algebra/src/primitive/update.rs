@@ -11,6 +11,7 @@ impl<'a> Machine<'a> {
     pub(super) fn update(&mut self, primitive: &Primitive, args: &[Sequence]) -> Result<()> {
         let (snapshot, pending) = (self.snapshot, &mut self.pending);
         pending.preserve_namespaces(!self.plan.prolog.drops_namespaces);
+        pending.inherit_namespaces(!self.plan.prolog.isolates_namespaces);
         match (primitive, args) {
             (Primitive::Insert(place), [content, target]) => pending.insert(snapshot, *place, target, content),
             (Primitive::Delete, [targets]) => pending.delete(targets),
@@ -23,7 +24,7 @@ impl<'a> Machine<'a> {
                 let ([Item::Node(node)], [Item::Atomic(uri)]) = (&node[..], &uri[..]) else { return Err(malformed()) };
                 let (uri, base) = (uri.to_text(), self.plan.prolog.statics.base_uri.as_deref());
                 // Any absolute base shows whether a relative URI is well-formed.
-                let resolved = xqview_functions::resolve_uri(&uri, base.unwrap_or("file:///"));
+                let resolved = xqview_functions::resolve_uri(&uri, base.unwrap_or("file:///")).filter(|_| !uri.contains(['\\', '<', '>']));
                 let resolved = resolved.ok_or_else(|| Error::new("FOUP0002", format!("'{uri}' is not a URI")))?;
                 pending.put(snapshot, node, if base.is_some() { &resolved } else { &uri })
             }

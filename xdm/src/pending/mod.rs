@@ -60,12 +60,19 @@ pub struct PendingUpdates {
     primitives: Vec<Primitive>,
     puts: Vec<(Node, String)>,
     drops_unused_namespaces: bool,
+    isolates_namespaces: bool,
 }
 
 impl PendingUpdates {
     /// Sets whether content that is added from now on keeps the namespaces that its names do not use. It does at first.
     pub fn preserve_namespaces(&mut self, preserve: bool) {
         self.drops_unused_namespaces = !preserve;
+    }
+
+    /// Sets whether, in copies, children take the namespaces that their parent has or gains. They do at first, and in a
+    /// source document they always do, because XML 1.0 could not save it otherwise.
+    pub fn inherit_namespaces(&mut self, inherit: bool) {
+        self.isolates_namespaces = !inherit;
     }
 
     /// Whether nothing is asked for.
@@ -77,6 +84,7 @@ impl PendingUpdates {
     pub fn append(&mut self, mut other: PendingUpdates) {
         self.primitives.append(&mut other.primitives);
         self.puts.append(&mut other.puts);
+        self.isolates_namespaces |= other.isolates_namespaces;
     }
 
     fn push(&mut self, target: Node, action: Action) {
@@ -223,6 +231,7 @@ impl PendingUpdates {
         }
         let cursor = snapshot.cursor(node);
         let mut tree = cursor.tree().duplicate();
+        tree.inherit_namespaces(!self.isolates_namespaces);
         stage::stage_tree(&primitives, &mut tree)?;
         let mut copy = tree.cursor(cursor.id(), crate::Side::New).to_tree();
         if let Some(properties) = tree.properties() {

@@ -113,7 +113,10 @@ impl Reader {
         let mut namespaced = SmallVec::<[Name; 4]>::new();
         for (spelling, value) in attributes.iter().filter(|attribute| declared_prefix(&attribute.0).is_none()) {
             let name = self.names.attribute(spelling, |prefix| self.builder.resolve_prefix(prefix))?;
-            self.builder.attribute(name, value);
+            match &**spelling {
+                "xml:id" => self.builder.attribute(name, &collapse(value)),
+                _ => self.builder.attribute(name, value),
+            }
             if name.has_namespace() {
                 namespaced.push(name.expanded());
             }

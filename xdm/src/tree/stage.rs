@@ -16,6 +16,8 @@ pub(super) struct Staging {
     /// Children next to which text may need merging.
     seams: Vec<u32>,
     declarations_changed: bool,
+    /// Whether new bindings stay off the children, and inserted nodes take none from their parent.
+    isolates: bool,
     /// Records that can be used again.
     pub(super) free: Vec<u32>,
 }
@@ -95,6 +97,10 @@ impl Tree {
         self.staging.get_or_insert_default()
     }
 
+    pub(crate) fn inherit_namespaces(&mut self, inherit: bool) {
+        self.staging().isolates = !inherit;
+    }
+
     fn touch(&mut self, mut id: u32) {
         let staging = self.staging.get_or_insert_default();
         while let Some(record) = self.records.get_mut(id as usize).filter(|record| !record.has(TOUCHED)) {
@@ -116,7 +122,10 @@ impl Tree {
     pub fn insert(&mut self, parent: NodeId, next: Option<NodeId>, node: Cursor<'_>) -> NodeId {
         match node.kind() {
             Kind::Attribute => self.insert_attribute(parent, next, node.name(), node.value()),
-            _ => self.insert_built(parent, next, |builder| _ = builder.copy(node)),
+            _ => {
+                let inherit = !self.staging().isolates;
+                self.insert_built(parent, next, |builder| _ = builder.copy_as(node, true, inherit))
+            }
         }
     }
 
@@ -178,7 +187,8 @@ impl Tree {
         // Children keep the binding that they had, since names below may rely on it.
         let inherited = cursor.resolve_prefix(prefix).to_owned();
         let keeps = |child: &Cursor| child.kind() == Kind::Element && child.declarations().all(|own| own.0 != prefix);
-        let heirs: Vec<_> = match prefix.is_empty() || !inherited.is_empty() {
+        let isolates = self.staging.as_ref().is_some_and(|staging| staging.isolates);
+        let heirs: Vec<_> = match prefix.is_empty() || !inherited.is_empty() || isolates {
             true => cursor.children().filter(keeps).map(Cursor::id).collect(),
             false => Vec::new(),
         };

@@ -100,7 +100,9 @@ impl<'t> Writer<'_, 't> {
             |node: Cursor<'_>| (node.kind() == Kind::Text && !is_blank(node)) || self.is_one_of(node, html::INLINE);
         let is_mixed = place.may_indent && parent.children().any(is_inline);
         let has_meta = self.has_meta(parent);
-        let indents = place.may_indent && !is_mixed && (has_meta || !parent.children().all(is_blank));
+        let is_block =
+            |node: Cursor<'_>| node.kind() == Kind::Element || (self.output.method == Method::Xml && !is_blank(node));
+        let indents = place.may_indent && !is_mixed && (has_meta || parent.children().any(is_block));
         let inner = Place { may_indent: place.may_indent && !is_mixed, ..place };
         let start = |out: &mut String| {
             if indents && !out.is_empty() {
