@@ -99,6 +99,7 @@ fn functions_close_over_variables_and_convert_arguments() {
         ("declare function local:f($n as xs:integer) { $n idiv 1000 }; for-each(//@year, local:f#1)", "1 2"),
         ("concat(?, '-', ?)('a', 'b') => upper-case()", "A-B"),
         ("map { 'k': [1, (2, 3)] }?k?2", "2 3"),
+        ("let $a := 1, $b := 2 return function($c as xs:integer) { for $d in 4 return $b || $d || $a || $c }(3)", "2413"),
         ("function() { . }()", "XPDY0002"),
         ("declare variable $given as xs:integer external; $given instance of xs:integer", "true"),
     ]);
@@ -169,6 +170,7 @@ fn library_modules_may_import_each_other_and_errors_name_their_file() {
 fn static_errors_name_the_cause_and_the_place() {
     for (query, message) in [
         ("1,\n substring(1)", "2:2: [XPST0017] substring() takes 2 or 3 arguments, not 1"),
+        ("strng-join(1)", "1:1: [XPST0017] there is no function strng-join(); did you mean fn:string-join()?"),
         ("a/p:b", "1:3: [XPST0081] the prefix p is not declared"),
         ("for $a in 1 group by $b return 1", "1:23: [XQST0094] no earlier clause binds $b"),
     ] {

@@ -1,5 +1,7 @@
 //! Decodes literal text: references, doubled delimiters, CDATA sections and line ends.
 
+use xqview_xdm::lexical::{is_char, is_name_char, is_name_start};
+
 use crate::ast::Text;
 
 /// Where a piece of text stands, which decides what is special in it.
@@ -49,7 +51,7 @@ pub(crate) fn decode(raw: &str, setting: Setting) -> Result<Text<'_>, Fault> {
             }
             ('{' | '}', Setting::Element | Setting::Attribute(_)) => (Some(c), 2),
             (_, Setting::Literal(quote) | Setting::Attribute(quote)) if c == char::from(quote) => (Some(c), 2),
-            _ if is_xml_char(c) => (Some(c), c.len_utf8()),
+            _ if is_char(c) => (Some(c), c.len_utf8()),
             _ => {
                 let message = format!("XML does not allow the character U+{:04X}", u32::from(c));
                 return Err(Fault { code: "XPST0003", message, offset });
@@ -77,24 +79,15 @@ fn reference(text: &str) -> Result<(char, usize), (&'static str, String)> {
             if digits.is_empty() || !digits.chars().all(|c| c.is_digit(radix)) {
                 return Err(malformed());
             }
-            let c = u32::from_str_radix(digits, radix).ok().and_then(char::from_u32).filter(|&c| is_xml_char(c));
+            let c = u32::from_str_radix(digits, radix).ok().and_then(char::from_u32).filter(|&c| is_char(c));
             c.ok_or_else(|| ("XQST0090", format!("`&{body};` is not a character that XML allows")))?
         }
     };
     Ok((c, body.len() + 2))
 }
 
-fn is_xml_char(c: char) -> bool {
-    matches!(c, '\t' | '\n' | '\r' | ' '..='\u{FFFD}' | '\u{10000}'..)
-}
-
 /// The first character that may not stand where it does in `name`, whose ASCII characters the grammar has checked.
 pub(crate) fn misplaced_in_name(name: &str) -> Option<(usize, char)> {
-    name.char_indices().find(|&(index, c)| {
-        let starts = matches!(c,
-            '\0'..='\u{7F}' | '\u{C0}'..='\u{D6}' | '\u{D8}'..='\u{F6}' | '\u{F8}'..='\u{2FF}' | '\u{370}'..='\u{37D}'
-            | '\u{37F}'..='\u{1FFF}' | '\u{200C}'..='\u{200D}' | '\u{2070}'..='\u{218F}' | '\u{2C00}'..='\u{2FEF}'
-            | '\u{3001}'..='\u{D7FF}' | '\u{F900}'..='\u{FDCF}' | '\u{FDF0}'..='\u{FFFD}' | '\u{10000}'..='\u{EFFFF}');
-        !(starts || index > 0 && matches!(c, '\u{B7}' | '\u{300}'..='\u{36F}' | '\u{203F}'..='\u{2040}'))
-    })
+    name.char_indices()
+        .find(|&(index, c)| !(c.is_ascii() || if index == 0 { is_name_start(c) } else { is_name_char(c) }))
 }

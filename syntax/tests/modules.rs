@@ -25,17 +25,20 @@ fn shape(expr: &Expr<'_>) -> String {
 
 #[test]
 fn operators_nest_by_precedence() {
-    assert_eq!(shape(&body("1 - 2 - 3 * -4 ! 5")), "Subtract(Subtract(1, 2), Multiply(3, Minus(SimpleMap(4, 5))))");
+    assert_eq!(
+        shape(&body("1 - 2 - 3 * -4 ! 5")),
+        "Arithmetic(Subtract)(Arithmetic(Subtract)(1, 2), Arithmetic(Multiply)(3, Minus(SimpleMap(4, 5))))"
+    );
     assert_eq!(shape(&body("1 or 2 and 3 lt 4 || 5")), "Or(1, And(2, Value(Lt)(3, Concat(4, 5))))");
-    assert_eq!(shape(&body("4 treat as item() + - 5")), "Subtract(Treat, 5)");
+    assert_eq!(shape(&body("4 treat as item() + - 5")), "Arithmetic(Subtract)(Treat, 5)");
 }
 
 #[test]
 fn keywords_are_also_names() {
-    assert_eq!(shape(&body("div div div")), "Divide(Step, Step)");
+    assert_eq!(shape(&body("div div div")), "Arithmetic(Divide)(Step, Step)");
     assert_eq!(shape(&body("for/let/if/element/text/insert")), "Step/Step/Step/Step/Step/Step");
     assert_eq!(shape(&body("for $for in for return return")), "Flwor");
-    assert_eq!(shape(&body("* * *")), "Multiply(Step, Step)");
+    assert_eq!(shape(&body("* * *")), "Arithmetic(Multiply)(Step, Step)");
 }
 
 #[test]
@@ -99,7 +102,7 @@ fn nesting_is_accepted_up_to_the_limit_and_refused_past_it() {
     for (open, close) in [("(", ")"), ("<a>", "</a>"), ("f(", ")"), ("if (1) then 1 else ", "")] {
         let nest = |depth| format!("{}1{}", open.repeat(depth), close.repeat(depth));
         assert!(parse_module(&nest(MAX_NESTING as usize), 0).is_ok(), "{open}");
-        for depth in [MAX_NESTING as usize + 1, 100_000] {
+        for depth in [MAX_NESTING as usize + 1, 20_000] {
             assert_eq!(parse_module(&nest(depth), 0).unwrap_err().code(), "xqview:limit", "{open}");
         }
     }

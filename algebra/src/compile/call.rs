@@ -9,7 +9,7 @@ use xqview_xdm::{AtomicType, Error, ItemType, Name, Occurrence, Result, Sequence
 use super::Compiler;
 use super::frame::Focus;
 use super::update::Category;
-use crate::plan::{FunctionDef, Op, OpKind, Slot};
+use crate::plan::{FunctionDef, Op, OpKind};
 use crate::primitive::Primitive;
 
 /// Whether a function reads the namespaces or the decimal formats in scope, or gives the base URI.
@@ -22,6 +22,13 @@ fn reads_statics(builtin: Builtin) -> bool {
 fn reads_base_uri(builtin: Builtin) -> bool {
     let local = builtin.name().local();
     ["unparsed-text", "parse-xml", "json-"].iter().any(|start| local.starts_with(start))
+}
+
+/// The known name that `name` is most likely a slip for: in its spelling, or in its namespace.
+fn closest(name: Name, known: impl Iterator<Item = Name>) -> Option<Name> {
+    let distance =
+        |other: Name| strsim::osa_distance(name.local(), other.local()) + usize::from(name.uri() != other.uri());
+    known.min_by_key(|&other| distance(other)).filter(|&other| distance(other) <= (name.local().len() / 3).clamp(1, 2))
 }
 
 impl Compiler {
@@ -86,7 +93,9 @@ impl Compiler {
         let mut arities = Builtin::arities(name);
         arities.extend(declared.map(|declared| declared.signature.parameters.len()));
         let message = if arities.is_empty() {
-            format!("there is no function {written}()")
+            let known = self.prolog.declared.iter().map(|declared| declared.name).chain(Builtin::names());
+            let hint = closest(name, known).map(|meant| format!("; did you mean {}()?", meant.lexical()));
+            format!("there is no function {written}(){}", hint.unwrap_or_default())
         } else if arities.contains(&arity) {
             format!("{written}() is private, or its module is not imported here")
         } else {
@@ -165,18 +174,10 @@ impl Compiler {
         if marks.is_updating {
             return Err(self.error("XUST0001", offset, "an inline function cannot be updating"));
         }
-        // Each variable in scope gets a slot in the new frame. Those that the body does not read stay empty.
-        let (signature, outer) = (self.signature(function, offset)?, self.frame.visible(0));
-        let names = Vec::from_iter(outer.iter().map(|&slot| self.frame.name(slot)));
-        let body = self.function_body(function, &signature, &names, false, offset)?;
-        let arity = function.parameters.len() as u32;
-        let mut is_read = vec![false; body.slots.len()];
-        body.op.walk().filter_map(Op::reads).for_each(|Slot(slot)| is_read[slot as usize] = true);
-        let captures = outer.into_iter().zip(&is_read[arity as usize..]).map(|(slot, &is_read)| match is_read {
-            true => self.read(slot, offset),
-            false => self.op(OpKind::Empty, [], offset),
-        });
-        let captures = captures.collect();
+        let (signature, arity) = (self.signature(function, offset)?, function.parameters.len() as u32);
+        let (body, captured) =
+            self.closure_body(arity, |this| this.function_body(function, &signature, false, offset))?;
+        let captures = captured.into_iter().map(|slot| self.read(slot, offset)).collect();
         Ok(self.closure(FunctionDef { name: Name::NONE, arity, body }, signature, captures, offset))
     }
 

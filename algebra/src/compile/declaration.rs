@@ -174,7 +174,9 @@ impl Compiler {
                     let found = self.find_function(self.function_name(written)?, function.parameters.len());
                     let (index, declared) =
                         found.map(|(index, declared)| (index, declared.clone())).expect("it was declared");
-                    let body = self.function_body(function, &declared.signature, &[], declared.is_updating, *offset)?;
+                    let body = self.body(|this| {
+                        this.function_body(function, &declared.signature, declared.is_updating, *offset)
+                    })?;
                     self.functions[index as usize].body = body;
                 }
                 Kind::ContextItem { item_type, external, value } => {
@@ -237,51 +239,44 @@ impl Compiler {
         Ok(())
     }
 
-    /// The first slots are the parameters and then the `captures`.
+    /// Compiles a function into the current frame, which must be new.
     pub(super) fn function_body(
         &mut self,
         function: &Function<'_>,
         signature: &Signature,
-        captures: &[Name],
         is_updating: bool,
         offset: u32,
-    ) -> Result<Body> {
-        self.body(|this| {
-            this.frame.focus = Focus::Absent;
-            for Binding { name, .. } in &function.parameters {
-                if this.frame.find(this.name_in(name, "")?).is_some() {
-                    return Err(this.error("XQST0039", name.offset, format!("two parameters are named ${name}")));
-                }
-                this.bind(name)?;
+    ) -> Result<Op> {
+        self.frame.focus = Focus::Absent;
+        for Binding { name, .. } in &function.parameters {
+            if self.frame.find(self.name_in(name, "")?).is_some() {
+                return Err(self.error("XQST0039", name.offset, format!("two parameters are named ${name}")));
             }
-            let parameters = std::mem::take(&mut this.frame.scope);
-            captures.iter().for_each(|&name| _ = this.frame.bind(name));
-            let mut conversions = Vec::new();
-            for ((given, ty), parameter) in parameters.into_iter().zip(&signature.parameters).zip(&function.parameters)
-            {
-                if *ty == SequenceType::ANY {
-                    this.frame.scope.push(given);
-                } else {
-                    let (argument, slot) = (this.read(given, parameter.name.offset), this.bind(&parameter.name)?);
-                    let value = this.coerced(argument, ty.clone());
-                    this.frame.note_nodes(slot, this.gives_nodes(&value));
-                    conversions.push((slot, value));
-                }
+            self.bind(name)?;
+        }
+        let parameters = std::mem::take(&mut self.frame.scope);
+        let mut conversions = Vec::new();
+        for ((given, ty), parameter) in parameters.into_iter().zip(&signature.parameters).zip(&function.parameters) {
+            if *ty == SequenceType::ANY {
+                self.frame.scope.push(given);
+            } else {
+                let (argument, slot) = (self.read(given, parameter.name.offset), self.bind(&parameter.name)?);
+                let value = self.coerced(argument, ty.clone());
+                self.frame.note_nodes(slot, self.gives_nodes(&value));
+                conversions.push((slot, value));
             }
-            let Some(body) = &function.body else {
-                return Err(this.error("XPST0017", offset, "external functions are not supported"));
-            };
-            let result = this.below(conversions.len(), offset, |this| match is_updating {
-                false => this.expr(body),
-                true => match this.classified(body)? {
-                    (_, Category::Simple) => {
-                        Err(this.error("XUST0002", body.offset, "an updating function must update"))
-                    }
-                    (op, _) => Ok(op),
-                },
-            })?;
-            let result = this.coerced(result, signature.result.clone());
-            Ok(conversions.into_iter().rfold(result, |rest, (slot, value)| this.let_in(slot, value, rest)))
-        })
+        }
+        let Some(body) = &function.body else {
+            return Err(self.error("XPST0017", offset, "external functions are not supported"));
+        };
+        let result = self.below(conversions.len(), offset, |this| match is_updating {
+            false => this.expr(body),
+            true => match this.classified(body)? {
+                (_, Category::Simple) => Err(this.error("XUST0002", body.offset, "an updating function must update")),
+                (op, _) => Ok(op),
+            },
+        })?;
+        let result = self.coerced(result, signature.result.clone());
+        Ok(conversions.into_iter().rfold(result, |rest, (slot, value)| self.let_in(slot, value, rest)))
     }
 }

@@ -1,7 +1,7 @@
 //! Expressions in general, literals and operators.
 
-use xqview_syntax::ast::{self, Expr, ExprKind, Operator};
-use xqview_xdm::{Arithmetic, Atomic, AtomicType, Comparison, Result};
+use xqview_syntax::ast::{Expr, ExprKind, Operator};
+use xqview_xdm::{Atomic, AtomicType, Comparison, Result};
 
 use super::Compiler;
 use super::update::Category;
@@ -10,17 +10,6 @@ use crate::primitive::Primitive;
 
 /// The most operands of `||` that one call of `fn:concat` takes.
 const CONCAT_ARITY: usize = 1000;
-
-fn comparison(written: ast::Comparison) -> Comparison {
-    match written {
-        ast::Comparison::Eq => Comparison::Eq,
-        ast::Comparison::Ne => Comparison::Ne,
-        ast::Comparison::Lt => Comparison::Lt,
-        ast::Comparison::Le => Comparison::Le,
-        ast::Comparison::Gt => Comparison::Gt,
-        ast::Comparison::Ge => Comparison::Ge,
-    }
-}
 
 /// The operands of `a op b op c`, which the parser has nested to the left.
 fn chain<'e, 'a>(operator: Operator, mut pair: &'e [Expr<'a>; 2]) -> Vec<&'e Expr<'a>> {
@@ -151,7 +140,6 @@ impl Compiler {
     }
 
     fn binary(&mut self, operator: Operator, pair: &[Expr<'_>; 2], offset: u32) -> Result<Op> {
-        let arithmetic = |operator| OpKind::Call(Primitive::Arithmetic(operator));
         let kind = match operator {
             Operator::Or | Operator::And => {
                 let operands = self.exprs(chain(operator, pair))?;
@@ -166,8 +154,8 @@ impl Compiler {
                 let (focus, body) = self.focused(self.gives_nodes(&input), |this| this.expr(&pair[1]))?;
                 return Ok(self.close_loop(input, focus, body));
             }
-            Operator::General(written) | Operator::Value(written) => {
-                let (comparison, general) = (comparison(written), matches!(operator, Operator::General(_)));
+            Operator::General(comparison) | Operator::Value(comparison) => {
+                let general = matches!(operator, Operator::General(_));
                 OpKind::Call(match self.settings().statics.collation {
                     collation if collation.is_codepoint() => Primitive::Compare { comparison, general },
                     collation => Primitive::Collate { comparison, general, collation },
@@ -177,12 +165,7 @@ impl Compiler {
             Operator::Precedes => OpKind::Call(Primitive::NodeCompare(Comparison::Lt)),
             Operator::Follows => OpKind::Call(Primitive::NodeCompare(Comparison::Gt)),
             Operator::Range => OpKind::Call(Primitive::Range),
-            Operator::Add => arithmetic(Arithmetic::Add),
-            Operator::Subtract => arithmetic(Arithmetic::Subtract),
-            Operator::Multiply => arithmetic(Arithmetic::Multiply),
-            Operator::Divide => arithmetic(Arithmetic::Divide),
-            Operator::IntegerDivide => arithmetic(Arithmetic::IntegerDivide),
-            Operator::Modulo => arithmetic(Arithmetic::Modulo),
+            Operator::Arithmetic(operator) => OpKind::Call(Primitive::Arithmetic(operator)),
             Operator::Union => OpKind::Set(SetOp::Union),
             Operator::Intersect => OpKind::Set(SetOp::Intersect),
             Operator::Except => OpKind::Set(SetOp::Except),

@@ -14,6 +14,10 @@ pub(super) struct Frame {
     /// The variables in scope, innermost last.
     pub(super) scope: Vec<Slot>,
     pub(super) focus: Focus,
+    /// For an inline function, the frame around it.
+    outer: Option<Box<Frame>>,
+    /// Each slot of that frame that this one captures, and its slot here.
+    captures: Vec<(Slot, Slot)>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -63,9 +67,27 @@ impl Frame {
         self.scope.iter().copied().rfind(|&slot| self.name(slot).matches(name))
     }
 
+    /// The same as [`Frame::find`], but a variable of a frame around this one is captured.
+    fn reach(&mut self, name: Name) -> Option<Slot> {
+        if let Some(slot) = self.find(name) {
+            return Some(slot);
+        }
+        let there = crate::deeper(|| self.outer.as_mut()?.reach(name))?;
+        if let Some(&(_, here)) = self.captures.iter().find(|capture| capture.0 == there) {
+            return Some(here);
+        }
+        let here = self.slot(name);
+        self.captures.push((there, here));
+        Some(here)
+    }
+
     /// The variables from this place in the scope on, without those that a later one hides.
     pub(super) fn visible(&self, from: usize) -> Vec<Slot> {
-        self.scope[from..].iter().copied().filter(|&slot| self.find(self.name(slot)) == Some(slot)).collect()
+        let mut seen = foldhash::HashSet::default();
+        let innermost_first = self.scope[from..].iter().copied().rev();
+        let mut visible: Vec<_> = innermost_first.filter(|&slot| seen.insert(self.name(slot).expanded())).collect();
+        visible.reverse();
+        visible
     }
 
     pub(super) fn is_read(&self, slot: Slot) -> bool {
@@ -90,6 +112,27 @@ impl Compiler {
         Ok(Body { op: op?, slots })
     }
 
+    /// Compiles an inline function's body, which takes its parameters' slots first. Also gives what it captures.
+    pub(super) fn closure_body(
+        &mut self,
+        arity: u32,
+        compile: impl FnOnce(&mut Compiler) -> Result<Op>,
+    ) -> Result<(Body, Vec<Slot>)> {
+        self.frame.outer = Some(Box::new(std::mem::take(&mut self.frame)));
+        let op = compile(self);
+        let outer = self.frame.outer.take().unwrap_or_default();
+        let Frame { names, captures, .. } = std::mem::replace(&mut self.frame, *outer);
+        // Captures were given slots as they were met. A call puts them right after the arguments.
+        let mut order: Vec<_> = (0..names.len() as u32).map(Slot).collect();
+        order.sort_by_key(|slot| (slot.0 >= arity, captures.binary_search_by_key(slot, |capture| capture.1).is_err()));
+        let mut renamed = order.clone();
+        (0..).zip(&order).for_each(|(new, old)| renamed[old.0 as usize] = Slot(new));
+        let mut op = op?;
+        op.rename_slots(&|old| renamed[old.0 as usize]);
+        let slots = order.iter().map(|old| names[old.0 as usize]).collect();
+        Ok((Body { op, slots }, captures.into_iter().map(|capture| capture.0).collect()))
+    }
+
     /// Compiles something whose variables go out of scope after it.
     pub(super) fn scoped<T>(&mut self, compile: impl FnOnce(&mut Compiler) -> Result<T>) -> Result<T> {
         let outer = self.frame.scope.len();
@@ -110,7 +153,7 @@ impl Compiler {
 
     pub(super) fn variable(&mut self, written: &QName<'_>, offset: u32) -> Result<Op> {
         let name = self.name_in(written, "")?;
-        if let Some(slot) = self.frame.find(name) {
+        if let Some(slot) = self.frame.reach(name) {
             return Ok(self.read(slot, offset));
         }
         match self.find_global(name) {

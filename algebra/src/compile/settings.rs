@@ -144,7 +144,8 @@ impl Compiler {
                 self.settings_mut().imports.push(lexical::collapse(uri).into());
                 // A module may import the rest of its own namespace under its own prefix.
                 let Settings { target, statics, .. } = self.settings();
-                let is_own = |prefix| target.as_deref() == Some(uri) && bound_uri(&statics.namespaces, prefix) == Some(uri);
+                let is_own =
+                    |prefix| target.as_deref() == Some(uri) && bound_uri(&statics.namespaces, prefix) == Some(uri);
                 if let Some(prefix) = prefix.filter(|prefix| !is_own(prefix)) {
                     self.bind_prefix(prefix, uri, seen, offset)?;
                 }

@@ -3,9 +3,7 @@
 use std::sync::Arc;
 
 use xqview_syntax::ast::{self, KindTest, QName};
-use xqview_xdm::{
-    AtomicType, ItemType, Kind, Name, NodeType, Occurrence, Result, SequenceType, Signature, lexical, ns,
-};
+use xqview_xdm::{AtomicType, ItemType, Kind, Name, NodeType, Result, SequenceType, Signature, lexical, ns};
 
 use super::Compiler;
 use crate::plan::Op;
@@ -14,13 +12,7 @@ use crate::primitive::Primitive;
 impl Compiler {
     pub(super) fn sequence_type(&self, written: &ast::SequenceType<'_>, offset: u32) -> Result<SequenceType> {
         let ast::SequenceType::Of(item, occurrence) = written else { return Ok(SequenceType::EMPTY) };
-        let occurrence = match occurrence {
-            ast::Occurrence::One => Occurrence::One,
-            ast::Occurrence::Optional => Occurrence::Optional,
-            ast::Occurrence::ZeroOrMore => Occurrence::ZeroOrMore,
-            ast::Occurrence::OneOrMore => Occurrence::OneOrMore,
-        };
-        Ok(SequenceType::new(crate::deeper(|| self.item_type(item, offset))?, occurrence))
+        Ok(SequenceType::new(crate::deeper(|| self.item_type(item, offset))?, *occurrence))
     }
 
     /// A type that is `item()*` unless it is declared.

@@ -1,7 +1,7 @@
 //! XQuery Update: its expressions, and its rules on where they may stand.
 
-use xqview_syntax::ast::{Expr, ExprKind, InsertAt, QName};
-use xqview_xdm::{InsertPlace, Result};
+use xqview_syntax::ast::{Expr, ExprKind, QName};
+use xqview_xdm::Result;
 
 use super::Compiler;
 use crate::plan::{Op, OpKind};
@@ -40,14 +40,7 @@ impl Compiler {
     pub(super) fn update(&mut self, expr: &Expr<'_>) -> Result<Option<Op>> {
         let (primitive, args) = match &expr.kind {
             ExprKind::Insert { source, at, target } => {
-                let place = match at {
-                    InsertAt::Into => InsertPlace::Into,
-                    InsertAt::First => InsertPlace::First,
-                    InsertAt::Last => InsertPlace::Last,
-                    InsertAt::Before => InsertPlace::Before,
-                    InsertAt::After => InsertPlace::After,
-                };
-                (Primitive::Insert(place), vec![self.expr(source)?, self.expr(target)?])
+                (Primitive::Insert(*at), vec![self.expr(source)?, self.expr(target)?])
             }
             ExprKind::Delete(targets) => (Primitive::Delete, vec![self.expr(targets)?]),
             ExprKind::Replace { value_only, target, with } => {

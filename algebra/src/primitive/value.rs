@@ -139,7 +139,7 @@ impl Machine<'_> {
             _ => (None, 0),
         };
         let next = |number: &Atomic| match *number {
-            Atomic::Integer(number @ ..i64::MAX) => Some(Atomic::Integer(number + 1)),
+            Atomic::Integer(number) if number < i64::MAX => Some(Atomic::Integer(number + 1)),
             _ => arithmetic(number, Arithmetic::Add, &Atomic::Integer(1)).ok(),
         };
         Ok((std::iter::successors(first, next).take(length), length))

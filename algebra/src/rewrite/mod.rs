@@ -201,7 +201,7 @@ impl Op {
         self.walk().filter_map(Op::reads).filter(|slot| !bound.contains(slot)).collect()
     }
 
-    fn rename_slots(&mut self, rename: &impl Fn(Slot) -> Slot) {
+    pub(crate) fn rename_slots(&mut self, rename: &impl Fn(Slot) -> Slot) {
         self.walk_mut(&mut |op| match &mut op.kind {
             OpKind::Var(slot)
             | OpKind::Lookup(slot)

@@ -1,5 +1,7 @@
 //! Expressions.
 
+use xqview_xdm::{Arithmetic, Comparison, InsertPlace};
+
 use super::{Function, NameTest, NodeTest, QName, SequenceType, Text};
 
 #[derive(Debug)]
@@ -102,7 +104,7 @@ pub enum ExprKind<'a> {
 
     Insert {
         source: Child<'a>,
-        at: InsertAt,
+        at: InsertPlace,
         target: Child<'a>,
     },
     Delete(Child<'a>),
@@ -133,26 +135,11 @@ pub enum Operator {
     Follows,
     Concat,
     Range,
-    Add,
-    Subtract,
-    Multiply,
-    Divide,
-    IntegerDivide,
-    Modulo,
+    Arithmetic(Arithmetic),
     Union,
     Intersect,
     Except,
     SimpleMap,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Comparison {
-    Eq,
-    Ne,
-    Lt,
-    Le,
-    Gt,
-    Ge,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -169,15 +156,6 @@ pub enum Axis {
     PrecedingSibling,
     Preceding,
     AncestorOrSelf,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum InsertAt {
-    Into,
-    First,
-    Last,
-    Before,
-    After,
 }
 
 /// A variable with its declared type.

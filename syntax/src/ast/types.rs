@@ -1,19 +1,13 @@
 //! Sequence types and node tests.
 
+use xqview_xdm::Occurrence;
+
 use super::{Annotation, QName, Qualifier, Text};
 
 #[derive(Debug)]
 pub enum SequenceType<'a> {
     Empty,
     Of(ItemType<'a>, Occurrence),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Occurrence {
-    One,
-    Optional,
-    ZeroOrMore,
-    OneOrMore,
 }
 
 #[derive(Debug)]

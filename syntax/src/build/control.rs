@@ -1,9 +1,9 @@
 //! The expressions that start with a keyword: FLWOR, branches and updates.
 
-use xqview_xdm::Result;
+use xqview_xdm::{InsertPlace, Result};
 
 use super::{Builder, Parts, keyword, only_child};
-use crate::ast::{Binding, Clause, ExprKind, Grouping, InsertAt, OrderKey, QName, Text, TypeCase, Window, WindowTest};
+use crate::ast::{Binding, Clause, ExprKind, Grouping, OrderKey, QName, Text, TypeCase, Window, WindowTest};
 use crate::grammar::{Pair, Rule};
 
 impl<'a> Builder<'a> {
@@ -167,12 +167,12 @@ fn all_but_last<'a, T>(parts: &mut Parts<'a>, mut build: impl FnMut(Pair<'a>) ->
     Ok(built)
 }
 
-fn insert_at(pair: Pair<'_>) -> InsertAt {
+fn insert_at(pair: Pair<'_>) -> InsertPlace {
     match keyword(&pair) {
-        "into" => InsertAt::Into,
-        "before" => InsertAt::Before,
-        "after" => InsertAt::After,
-        _ if pair.into_inner().is_empty() => InsertAt::Last,
-        _ => InsertAt::First,
+        "into" => InsertPlace::Into,
+        "before" => InsertPlace::Before,
+        "after" => InsertPlace::After,
+        _ if pair.into_inner().is_empty() => InsertPlace::Last,
+        _ => InsertPlace::First,
     }
 }

@@ -2,10 +2,10 @@
 
 use pest::pratt_parser::{Assoc, ConstPrattParser, Op};
 use pest::pratt_precedence;
-use xqview_xdm::Result;
+use xqview_xdm::{Arithmetic, Comparison, Result};
 
 use super::{Builder, Parts, keyword, offset_of};
-use crate::ast::{Comparison, Expr, ExprKind, Operator};
+use crate::ast::{Expr, ExprKind, Operator};
 use crate::grammar::{Pair, Rule};
 
 /// Lists the operators from the loosest to the tightest, for pest and for [`level`].
@@ -145,9 +145,9 @@ fn binary(operator: &Pair<'_>) -> Operator {
         [b'|', b'|', ..] => Operator::Concat,
         [b'|', ..] => Operator::Union,
         [b'!', ..] => Operator::SimpleMap,
-        [b'+', ..] => Operator::Add,
-        [b'-', ..] => Operator::Subtract,
-        [b'*', ..] => Operator::Multiply,
+        [b'+', ..] => Operator::Arithmetic(Arithmetic::Add),
+        [b'-', ..] => Operator::Arithmetic(Arithmetic::Subtract),
+        [b'*', ..] => Operator::Arithmetic(Arithmetic::Multiply),
         _ => match keyword(operator) {
             "or" => Operator::Or,
             "and" => Operator::And,
@@ -159,9 +159,9 @@ fn binary(operator: &Pair<'_>) -> Operator {
             "ge" => Operator::Value(Comparison::Ge),
             "is" => Operator::Is,
             "to" => Operator::Range,
-            "div" => Operator::Divide,
-            "idiv" => Operator::IntegerDivide,
-            "mod" => Operator::Modulo,
+            "div" => Operator::Arithmetic(Arithmetic::Divide),
+            "idiv" => Operator::Arithmetic(Arithmetic::IntegerDivide),
+            "mod" => Operator::Arithmetic(Arithmetic::Modulo),
             "union" => Operator::Union,
             "intersect" => Operator::Intersect,
             "except" => Operator::Except,

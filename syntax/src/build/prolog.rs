@@ -92,7 +92,10 @@ impl<'a> Builder<'a> {
                 Kind::DecimalFormat { name, properties: properties.collect::<Result<_>>()? }
             }
             Rule::revalidation => Kind::Revalidation { skip: parts.expect().as_str() == "skip" },
-            Rule::schema_import => Kind::SchemaImport { prefix: parts.accept(Rule::ncname).map(|prefix| prefix.as_str()), uri: self.string(&parts.expect())? },
+            Rule::schema_import => Kind::SchemaImport {
+                prefix: parts.accept(Rule::ncname).map(|prefix| prefix.as_str()),
+                uri: self.string(&parts.expect())?,
+            },
             Rule::module_import => Kind::ModuleImport {
                 prefix: parts.accept(Rule::ncname).map(|prefix| self.name(&prefix)).transpose()?.map(|name| name.local),
                 uri: self.string(&parts.expect())?,

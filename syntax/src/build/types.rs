@@ -1,9 +1,9 @@
 //! Sequence types and kind tests.
 
-use xqview_xdm::Result;
+use xqview_xdm::{Occurrence, Result};
 
 use super::{Builder, Parts, offset_of, only_child};
-use crate::ast::{ItemType, KindTest, Occurrence, SequenceType};
+use crate::ast::{ItemType, KindTest, SequenceType};
 use crate::grammar::{Pair, Rule};
 
 impl<'a> Builder<'a> {
