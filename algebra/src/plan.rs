@@ -279,6 +279,16 @@ impl Op {
         Some((builtin.name().local(), builtin)).filter(|_| builtin.name().uri() == ns::FN)
     }
 
+    /// Whether it gives the same node whatever the source holds: the context item, its root, or a named document.
+    #[inline]
+    pub fn is_fixed_node(&self) -> bool {
+        match (&self.kind, &self.args[..]) {
+            (OpKind::Id, _) | (OpKind::Call(Primitive::Root), [Op { kind: OpKind::Id, .. }]) => true,
+            (OpKind::Call(_), [Op { kind: OpKind::Const(_), .. }]) => matches!(self.builtin(), Some(("doc", _))),
+            _ => false,
+        }
+    }
+
     /// The slots that this operator binds.
     pub fn binders(&self) -> impl Iterator<Item = Slot> {
         let (own, more) = match &self.kind {

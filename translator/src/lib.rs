@@ -65,12 +65,21 @@ pub fn translate(
     environment: &Environment,
     annotation: &mut Annotation,
 ) -> Translation {
-    // Namespaces are inherited by whole subtrees, which no footprint accounts for.
-    let rebinds = source.changed().any(|document| source.tree(document).declarations_changed());
-    if !rebinds && !source.changed().any(|document| program.footprint().is_hit_at(source.tree(document).root())) {
-        return Translation { tier: Tier::Skipped, fallbacks: 0, delta: Ok(Update::new()) };
+    let is_hit = |document| program.footprint().is_hit_at(source.tree(document).root());
+    match rebinds(source) || source.changed().any(is_hit) {
+        true => translate_relevant(program, source, environment, annotation),
+        false => Translation { tier: Tier::Skipped, fallbacks: 0, delta: Ok(Update::new()) },
     }
-    if let Some(style) = Format::of(program).style().filter(|_| !rebinds) {
+}
+
+/// Namespaces are inherited by whole subtrees, which no footprint accounts for.
+fn rebinds(source: &Source) -> bool {
+    source.changed().any(|document| source.tree(document).declarations_changed())
+}
+
+/// [`translate`] without the relevance test, for a view that [`Relevance`] has named.
+pub fn translate_relevant(program: &Program, source: &Source, environment: &Environment, annotation: &mut Annotation) -> Translation {
+    if let Some(style) = Format::of(program).style().filter(|_| !rebinds(source)) {
         let mut translator = Translator::new(annotation.instrumentor(program, source, environment));
         if let State::Noted(part) = &mut annotation.state
             && let Ok(delta) = translator.view(part, style)

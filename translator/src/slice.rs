@@ -92,6 +92,9 @@ impl<'a> Translator<'a> {
         }
         let edits = self.edits(&op.args[0], &mut note.input, Need::Items)?;
         let new = note.window(op, crate::edit::len_after(&edits, note.items.len()))?;
+        if edits.is_empty() && old == new {
+            return Ok(());
+        }
         let mut input = Input { items: &mut note.items, edited: BTreeMap::new(), removed: Vec::new() };
         edits.into_iter().try_for_each(|edit| input.follow(edit))?;
         let is_unedited =

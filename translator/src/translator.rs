@@ -104,8 +104,9 @@ impl<'a> Translator<'a> {
                 true => return self.recompute(op, note, need, out),
                 false => Ok(()),
             },
-            _ if self.reaches(op) => deeper(|| self.by_rule(op, note, need, out)),
-            _ => Ok(()),
+            // Other rules find out as fast by themselves that nothing reaches them, but calls can nest without bound.
+            Note::Invoke(_) if !self.reaches(op) => Ok(()),
+            _ => deeper(|| self.by_rule(op, note, need, out)),
         };
         match translated {
             Ok(())
@@ -150,6 +151,9 @@ impl<'a> Translator<'a> {
     /// Brings a kept value up to date, and gives the old one and the edits.
     pub(crate) fn cell(&mut self, op: &'a Op, cell: &mut Cell) -> Result<(Sequence, Edits)> {
         let (edits, old) = (self.edits(op, &mut cell.note, Need::Items)?, cell.value.clone());
+        if edits.is_empty() {
+            return Ok((old, edits));
+        }
         edits.iter().try_for_each(|edit| Instrumentor::storable(edit.added()))?;
         edit::apply(&edits, &mut cell.value)?;
         Ok((old, edits))

@@ -82,14 +82,35 @@ pub(crate) enum Order {
     Flat,
 }
 
+/// Says that all nodes of a value are in the subtree of one node that a variable holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Within {
+    slot: Slot,
+    /// They are that node itself.
+    is_itself: bool,
+    /// How those nodes lie, from one binding of the variable to the next.
+    order: Order,
+    /// The variable's binder makes those nodes.
+    is_fresh: bool,
+    /// Tells apart the fields of a tuple variable, and is 0 for any other.
+    field: u32,
+}
+
+impl Within {
+    fn below(self) -> Within {
+        Within { is_itself: false, ..self }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Shape {
     pub(crate) kinds: Kinds,
     pub(crate) at_least_one: bool,
     pub(crate) at_most_one: bool,
     order: Order,
-    /// All nodes are in the subtree of this loop variable. With `true`, they are that node itself.
-    within: Option<(Slot, bool)>,
+    /// For a field of a tuple: how its nodes lie when all the tuples' are taken one after another.
+    column: Order,
+    within: Option<Within>,
     /// All nodes are made by this very evaluation.
     fresh: bool,
     /// All nodes are in the tree of the initial context item.
@@ -108,6 +129,7 @@ impl Shape {
             at_least_one: false,
             at_most_one: false,
             order: Order::Unknown,
+            column: Order::Unknown,
             within: None,
             fresh: false,
             at_home: false,
@@ -185,7 +207,7 @@ impl Shape {
             at_least_one: self.at_least_one && other.at_least_one,
             at_most_one: self.at_most_one && other.at_most_one,
             order: self.order().min(other.order()),
-            within: self.within.zip(other.within).filter(|(a, b)| a.0 == b.0).map(|(a, b)| (a.0, a.1 && b.1)),
+            within: self.within.zip(other.within).filter(|(a, b)| a.below() == b.below()).map(|(a, b)| if b.is_itself { a } else { b }),
             fresh: self.fresh && other.fresh,
             at_home: self.at_home && other.at_home,
             ..Shape::of(self.kinds.or(other.kinds))
@@ -196,9 +218,28 @@ impl Shape {
         self.fields.as_ref().and_then(|fields| fields.get(index)).cloned().unwrap_or(Shape::ANY)
     }
 
-    /// The same items, held in a variable or a tuple.
+    fn with_fields(self, change: impl FnMut(&Shape) -> Shape) -> Shape {
+        Shape { fields: self.fields.as_ref().map(|fields| fields.iter().map(change).collect()), ..self }
+    }
+
+    /// The same items, read from a variable.
     fn stored(self) -> Shape {
-        Shape { fresh: false, ..self }
+        Shape { fresh: false, ..self.with_fields(|field| field.clone().stored()) }
+    }
+
+    /// The same tuples in some other order.
+    fn shuffled_rows(self) -> Shape {
+        self.with_fields(|field| Shape { column: Order::Unknown, ..field.clone().shuffled_rows() })
+    }
+
+    /// One item of this value, or one tuple's field, in the variable `slot`. Those lie in `order`.
+    fn held(&self, slot: Slot, order: Order, fields: &mut u32) -> Shape {
+        let within = Within { slot, is_itself: true, order, is_fresh: self.fresh, field: *fields };
+        let held = self.clone().with_fields(|field| {
+            *fields += 1;
+            Shape { column: field.order(), ..field.held(slot, field.column, fields) }
+        });
+        Shape { within: self.at_most_one.then_some(within), fresh: false, ..held }
     }
 
     fn atomized(&self) -> Shape {
@@ -229,15 +270,19 @@ impl<'e> Shapes<'e> {
 
     /// Learns the variables that `op` binds, from the shape of its first argument.
     pub(crate) fn bind(&mut self, op: &Op, first: &Shape) {
-        let first = first.clone().stored();
         match op.kind {
-            OpKind::Let { slot, lazy } => self.set(slot, Shape { safe: first.safe || !lazy, ..first }),
-            OpKind::Index { slot, .. } => self.set(slot, first),
+            // A variable for a new node stands for it, as a loop's does for each of its items.
+            OpKind::Let { slot, lazy } if first.fresh && first.at_most_one => {
+                self.set(slot, Shape { safe: first.safe || !lazy, ..first.held(slot, Order::Flat, &mut 0) });
+            }
+            OpKind::Let { slot, lazy } => self.set(slot, Shape { safe: first.safe || !lazy, ..first.clone().stored() }),
+            OpKind::Index { slot, .. } => self.set(slot, first.clone().stored()),
             OpKind::Map { slot, position } => {
                 if let Some(position) = position {
                     self.set(position, Shape { safe: true, stable: first.stable, ..Shape::one(Kinds::NUMBER) });
                 }
-                self.set(slot, Shape { safe: true, within: Some((slot, true)), ..first.counted(true, true) });
+                let item = first.clone().counted(true, true).held(slot, first.order(), &mut 0);
+ self.set(slot, Shape { safe: true, ..item });
             }
             _ => {}
         }
@@ -287,14 +332,15 @@ impl<'e> Shapes<'e> {
             OpKind::Seq => {
                 let all = args.iter().cloned().reduce(Shape::or).unwrap_or_else(Shape::empty);
                 let order = if all.fresh { all.order() } else { Order::Unknown };
-                let within = all.within.map(|(slot, _)| (slot, false));
-                (Shape { order, within, ..all }.counted(args.iter().any(|arg| arg.at_least_one), args.is_empty()), true)
+                let within = all.within.map(Within::below);
+                (Shape { order, within, ..all }.shuffled_rows().counted(args.iter().any(|arg| arg.at_least_one), args.is_empty()), true)
             }
             OpKind::If => (args[1].clone().or(args[2].clone()), args[0].is_safe_test()),
             OpKind::And | OpKind::Or => (boolean, args.iter().all(Shape::is_safe_test)),
             OpKind::Select => (Shape { at_least_one: false, ..args[1].clone() }, args[0].is_safe_test()),
-            OpKind::Let { .. } | OpKind::Index { .. } => (args[1].clone(), true),
-            OpKind::Map { slot, .. } => (map(*slot, &args[0], args[1].clone()), true),
+            OpKind::Let { slot, .. } => (close(*slot, &args[0].clone().counted(true, true), args[1].clone()), true),
+            OpKind::Index { .. } => (args[1].clone(), true),
+            OpKind::Map { slot, .. } => (close(*slot, &args[0], args[1].clone()), true),
             OpKind::TreeJoin(path) => (tree_join(path, first()), args[0].is(Kinds::NODE)),
             OpKind::DocOrder => {
                 let sorted = Shape { order: args[0].order().max(Order::Sorted), ..first() };
@@ -308,22 +354,23 @@ impl<'e> Shapes<'e> {
                     ..both.counted(false, false)
                 };
                 (
-                    Shape { within: shape.within.map(|(slot, _)| (slot, false)), ..shape },
+                    Shape { within: shape.within.map(Within::below), ..shape },
                     args.iter().all(|arg| arg.is(Kinds::NODE)),
                 )
             }
             OpKind::Elem { .. } => (Shape { fresh: true, ..Shape::one(Kinds::ELEMENT) }, false),
             OpKind::Attr(_) => (Shape { fresh: true, ..Shape::one(Kinds::ATTRIBUTE) }, false),
             OpKind::Call(primitive) => call(op, primitive, args),
-            OpKind::OrderBy(_) => (first(), false),
+            OpKind::OrderBy(_) => (first().shuffled_rows(), false),
             OpKind::Lookup(slot) => {
                 let rows = self.slot(*slot);
                 let safe = args.iter().chain([&rows.field(1)]).all(|keys| keys.is(Kinds::TEXTUAL));
-                (Shape { within: None, order: Order::Unknown, ..rows.field(0).counted(false, false) }, safe)
+                let payload = rows.field(0);
+(Shape { order: payload.column, ..payload.counted(false, false) }, safe)
             }
             OpKind::Groups(slot) => {
                 let fields = self.slot(*slot).fields.map(|fields| fields[1..].into());
-                (Shape { fields, ..Shape::of(Kinds::TUPLE) }, false)
+                (Shape { fields, ..Shape::of(Kinds::TUPLE) }.shuffled_rows(), false)
             }
             OpKind::Slice(comparisons) => {
                 let single = args[0].at_most_one
@@ -352,22 +399,33 @@ impl<'e> Shapes<'e> {
     }
 }
 
-fn map(slot: Slot, input: &Shape, body: Shape) -> Shape {
-    let own = body.within.filter(|within| within.0 == slot).map(|within| within.1);
+/// The shape of `body` over all bindings of `slot` to the items of `input`.
+fn close(slot: Slot, input: &Shape, body: Shape) -> Shape {
+    let (at_least_one, at_most_one) = (input.at_least_one && body.at_least_one, input.at_most_one && body.at_most_one);
+    let (order, closed) = across(slot, input, &body, body.order(), body.at_most_one);
+    Shape { order, ..closed }.counted(at_least_one, at_most_one)
+}
+
+/// How the nodes of `body` lie over all bindings, if for one they lie in `order`, and what else then holds of them.
+fn across(slot: Slot, input: &Shape, body: &Shape, order: Order, is_single: bool) -> (Order, Shape) {
+    let own = body.within.filter(|within| within.slot == slot);
     // Trees are ordered by their making, and iterations run in order.
     let order = match own {
-        _ if input.at_most_one || body.fresh => body.order(),
-        Some(true) if body.at_most_one => input.order(),
-        Some(_) if input.order() == Order::Flat => body.order(),
+        _ if input.at_most_one || body.fresh => order,
+        Some(own) if own.is_itself && is_single => own.order,
+        Some(own) if own.order == Order::Flat => order,
         _ => Order::Unknown,
     };
     let within = match own {
-        Some(itself) => input.within.map(|within| (within.0, within.1 && itself)),
+        Some(own) if own.field > 0 => None,
+        Some(own) => input.within.map(|outer| if own.is_itself { outer } else { outer.below() }),
         None => body.within,
     };
-    let fresh = body.fresh || (own.is_some() && input.fresh && order >= Order::Sorted);
-    let (at_least_one, at_most_one) = (input.at_least_one && body.at_least_one, input.at_most_one && body.at_most_one);
-    Shape { order, within, fresh, ..body }.counted(at_least_one, at_most_one)
+    let closed = body.clone().with_fields(|field| {
+        let (column, closed) = across(slot, input, field, field.column, is_single && field.at_most_one);
+        Shape { column, ..closed }
+    });
+    (order, Shape { within, fresh: body.fresh || own.is_some_and(|own| own.is_fresh), ..closed })
 }
 
 fn tree_join(path: &Path, input: Shape) -> Shape {
@@ -385,7 +443,7 @@ fn tree_join(path: &Path, input: Shape) -> Shape {
         true => Order::Flat,
         false => Order::Sorted,
     };
-    let within = input.within.filter(|_| path.is_downward()).map(|(slot, _)| (slot, false));
+    let within = input.within.filter(|_| path.is_downward()).map(Within::below);
     Shape { kinds, order, within, fields: None, ..input }.counted(false, single)
 }
 
@@ -400,8 +458,7 @@ fn call(op: &Op, primitive: &Primitive, args: &[Shape]) -> (Shape, bool) {
     };
     match primitive {
         Primitive::Tuple => {
-            // A tuple outlives the iteration that made it.
-            let fields = args.iter().map(|arg| Shape { within: None, ..arg.clone().stored() }).collect();
+            let fields = args.iter().map(|arg| Shape { column: arg.order(), ..arg.clone() }).collect();
             (Shape { fields: Some(fields), ..Shape::one(Kinds::TUPLE) }, true)
         }
         Primitive::Field(index) => (args[0].field(*index as usize), true),
@@ -440,7 +497,7 @@ fn call(op: &Op, primitive: &Primitive, args: &[Shape]) -> (Shape, bool) {
             (Some("exactly-one"), _) => (first().counted(true, true), false),
             (Some("zero-or-one"), _) => (Shape { at_most_one: true, ..first() }, false),
             (Some("one-or-more"), _) => (Shape { at_least_one: true, ..first() }, false),
-            (Some("reverse"), _) => (Shape { order: Order::Unknown, fresh: false, ..first() }, true),
+            (Some("reverse"), _) => (Shape { order: Order::Unknown, fresh: false, ..first().shuffled_rows() }, true),
             (Some("not" | "boolean"), [input]) => (Shape::one(Kinds::BOOLEAN), input.is_safe_test()),
             (Some("string"), [input]) => {
                 (Shape::one(Kinds::STRING), input.at_most_one && input.is(Kinds::NODE.or(Kinds::ATOMIC)))

@@ -4,6 +4,7 @@
 //! result does not need, as XQuery allows.
 
 mod calls;
+mod carry;
 mod constructed;
 mod hint;
 mod hoist;
@@ -44,6 +45,7 @@ impl Plan {
             op.walk_mut(&mut hint::attach);
             op.walk_mut(&mut branch_on_logic);
         }
+        compact(&mut self.main);
     }
 
     /// Applies only the rewrite that pays within a single run, as an update statement has.
@@ -95,7 +97,8 @@ impl Rewriter<'_> {
             OpKind::Call(_) => self.call(op),
             OpKind::Aggregate(_) => self.aggregate(op),
             OpKind::Let { .. } => self.binding(op),
-            OpKind::Map { .. } => self.positions(op).or_else(|| self.map(op)),
+            OpKind::Map { .. } => self.positions(op).or_else(|| self.map(op)).or_else(|| self.carry_less(op)),
+            OpKind::OrderBy(_) if matches!(op.args[0].kind, OpKind::Let { .. } | OpKind::Index { .. }) => op.sink_into_first(),
             OpKind::If | OpKind::Select => self.condition(op),
             OpKind::And | OpKind::Or => op.args.iter_mut().find_map(|operand| self.test(operand)),
             OpKind::TreeJoin(_) => self.navigate_constructed(op).or_else(|| self.tree_join(op)),
@@ -131,6 +134,15 @@ impl Rewriter<'_> {
         (shape.is(Kinds::NODE) && shape.may_be(Kinds::NODE))
             .then(|| condition.wrap(OpKind::Aggregate(crate::Aggregate::Exists)))
     }
+}
+
+/// Drops the slots that rewrites have left unused, as every translation sets up two frames.
+fn compact(body: &mut Body) {
+    let mut used: Vec<Slot> = body.op.walk().flat_map(|op| op.binders().chain(op.reads())).collect();
+    used.sort_unstable();
+    used.dedup();
+    body.op.rename_slots(&|slot| Slot(used.partition_point(|&other| other < slot) as u32));
+    body.slots = used.iter().map(|slot| body.slots[slot.0 as usize]).collect();
 }
 
 /// Turns `and` and `or` into conditionals, so that one rule maintains all three.

@@ -18,7 +18,7 @@ impl<'a> Translator<'a> {
         let (OpKind::TreeJoin(path), Driver::Path(context)) = (&input.kind, &mut run.note.driver) else {
             return Err(misfit());
         };
-        if !self.cell(&input.args[0], context)?.0.identical(&context.value) {
+        if !input.args[0].is_fixed_node() && !self.cell(&input.args[0], context)?.0.identical(&context.value) {
             return Err(refusal("the path starts from another node"));
         }
         let [Item::Node(Node::Source(start))] = context.value[..] else { return Ok(()) };
