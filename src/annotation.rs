@@ -108,17 +108,17 @@ impl Annotation {
     /// delta replaces the whole of it. Only the code `xqview:annotation` means that the annotation does not fit.
     pub fn translate(&mut self, transaction: &Transaction<'_>) -> Result<Delta> {
         self.check(transaction.source)?;
-        self.follow(transaction, self.version + 1)
+        self.follow(transaction, self.version + 1, false)
     }
 
     /// Translates the transaction that makes `version`. The caller vouches that the view could see none of those
     /// since the last one translated.
-    pub(crate) fn follow(&mut self, transaction: &Transaction<'_>, version: u64) -> Result<Delta> {
+    pub(crate) fn follow(&mut self, transaction: &Transaction<'_>, version: u64, is_relevant: bool) -> Result<Delta> {
         self.counters = self.counters_at(version - 1);
         (self.state, self.version) = (transaction.next, version);
         let documents = &transaction.source.documents;
-        let translation =
-            xqview_translator::translate(self.query.program(), documents, &self.environment, &mut self.notes);
+        let translate = if is_relevant { xqview_translator::translate_relevant } else { xqview_translator::translate };
+        let translation = translate(self.query.program(), documents, &self.environment, &mut self.notes);
         match translation.tier {
             Tier::Skipped => self.counters.skipped += 1,
             Tier::Translated => self.counters.translated += 1,

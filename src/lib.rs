@@ -39,6 +39,7 @@ mod script;
 mod settings;
 mod source;
 mod statement;
+mod templates;
 mod view;
 
 pub use annotation::{Annotation, Counters};

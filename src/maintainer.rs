@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use rayon::prelude::*;
 use xqview_translator::Relevance;
 
+use crate::templates::Templates;
 use crate::{
     Annotation, Counters, Delta, DeltaLine, Document, Error, Query, Result, Settings, Source, Statement, Transaction,
     View,
@@ -46,6 +47,7 @@ const HEAVY: Duration = Duration::from_micros(500);
 pub struct Maintainer {
     source: Source,
     views: Views,
+    templates: Templates,
 }
 
 #[derive(Default)]
@@ -73,7 +75,7 @@ struct Entry {
 impl Maintainer {
     /// Takes over a source, at version 0 and with no views.
     pub fn new(source: Source) -> Maintainer {
-        Maintainer { source, views: Views::default() }
+        Maintainer { source, views: Views::default(), templates: Templates::default() }
     }
 
     /// Materializes a view and maintains it from now on. A view that fails is not added.
@@ -112,7 +114,8 @@ impl Maintainer {
 
     /// Compiles and commits one XQuery Update statement. A statement that fails changes nothing and takes no version.
     pub fn execute(&mut self, statement: &str) -> Result<&[DeltaLine]> {
-        Ok(self.stage(&Statement::compile(statement)?, &Settings::new())?.commit())
+        let statement = Statement::compile_with(statement, &mut self.templates)?;
+        Ok(self.stage(&statement, &Settings::new())?.commit())
     }
 
     /// Runs a prepared statement and holds its changes open.
@@ -222,11 +225,10 @@ impl Views {
         let programs = self.entries.iter().map(|entry| entry.annotation.query.program());
         let relevance = self.relevance.get_or_insert_with(|| Relevance::new(programs));
         relevance.affected(&transaction.source.documents, &mut self.affected);
-        self.affected.sort_unstable();
 
         let version = self.version;
         let translate = |entry: &mut Entry| {
-            let outcome = entry.annotation.follow(transaction, version);
+            let outcome = entry.annotation.follow(transaction, version, true);
             (!outcome.as_ref().is_ok_and(Delta::is_empty)).then(|| DeltaLine::new(version, entry.name.clone(), outcome))
         };
         let (mut entries, mut passed) = (self.entries.iter_mut(), 0);

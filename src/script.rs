@@ -6,6 +6,7 @@ use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use xqview_syntax::next_statement;
 
 use crate::statement::Origin;
+use crate::templates::{Scan, Templates};
 use crate::{Error, Result, Statement};
 
 /// Past this length, an unfinished statement is not parsed again for each new piece.
@@ -38,6 +39,7 @@ pub struct Script {
     /// The length of the statement when it was last found unfinished.
     unfinished: usize,
     after_return: bool,
+    templates: Templates,
 }
 
 enum Input {
@@ -59,7 +61,15 @@ impl Script {
     /// An empty script. Errors name `file`, and modules that statements import are found beside it.
     pub fn new(file: impl AsRef<Path>) -> Script {
         let (input, origin) = (Input::Starting(Vec::new()), Origin::start_of(file.as_ref()));
-        Script { input, text: String::new(), taken: 0, origin, unfinished: 0, after_return: false }
+        Script {
+            input,
+            text: String::new(),
+            taken: 0,
+            origin,
+            unfinished: 0,
+            after_return: false,
+            templates: Templates::default(),
+        }
     }
 
     /// Adds the next bytes. They may end anywhere, also within a character.
@@ -87,8 +97,19 @@ impl Script {
         if may_wait && !is_cut && !self.is_finished() {
             return None;
         }
+        let scan = Scan::of(window).filter(|scan| scan.text.ends_with(';'));
+        if let Some(statement) =
+            scan.as_ref().and_then(|scan| Statement::of_template(scan, &self.templates, &self.origin))
+        {
+            self.origin.advance(statement.text());
+            (self.taken, self.unfinished) = (self.taken + statement.text().len(), 0);
+            return Some(Ok(statement));
+        }
         let found = match next_statement(window, !is_cut && matches!(self.input, Input::Ended)) {
             xqview_syntax::Statement::Parsed { module, length } => {
+                if let Some(scan) = scan.filter(|scan| scan.text.len() == length) {
+                    self.templates.learn(&scan, &self.origin.options());
+                }
                 Some((Statement::of_module(&module, &window[..length], &self.origin), length))
             }
             xqview_syntax::Statement::Rejected { error, length } => {

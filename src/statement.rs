@@ -6,6 +6,7 @@ use std::sync::Arc;
 use xqview_syntax::ast::Module;
 
 use crate::files::options;
+use crate::templates::{Literals, Scan, Templates};
 use crate::{Error, Result, Settings};
 
 /// A compiled XQuery Update statement. Its external variables are its parameters, so it can be prepared once and run
@@ -27,6 +28,8 @@ use crate::{Error, Result, Settings};
 #[derive(Clone, Debug)]
 pub struct Statement {
     compiled: Arc<xqview_update_lang::Statement>,
+    /// If the plan is a template's: the statement's own text, and its literals.
+    instance: Option<(String, Literals)>,
     origin: Origin,
 }
 
@@ -46,18 +49,43 @@ impl Statement {
 
     /// The text that it was compiled from.
     pub fn text(&self) -> &str {
-        &self.compiled.plan().prolog.modules[0].text
+        self.instance.as_ref().map_or(&self.compiled.plan().prolog.modules[0].text, |instance| &instance.0)
+    }
+
+    /// [`Statement::compile`] for one of a stream of statements.
+    pub(crate) fn compile_with(text: &str, templates: &mut Templates) -> Result<Statement> {
+        let (scan, origin) = (Scan::of(text).filter(|scan| scan.text.len() == text.len()), Origin::default());
+        if let Some(statement) = scan.as_ref().and_then(|scan| Statement::of_template(scan, templates, &origin)) {
+            return Ok(statement);
+        }
+        Statement::compile(text).inspect(|_| scan.iter().for_each(|scan| templates.learn(scan, &origin.options())))
+    }
+
+    pub(crate) fn of_template(scan: &Scan<'_>, templates: &Templates, origin: &Origin) -> Option<Statement> {
+        let (compiled, literals) = templates.find(scan)?;
+        Some(Statement { compiled, instance: Some((scan.text.to_owned(), literals)), origin: origin.clone() })
     }
 
     pub(crate) fn of_module(module: &Module<'_>, text: &str, origin: &Origin) -> Result<Statement> {
-        let compiled = xqview_algebra::compile_parsed(module, text, &options(origin.file.as_deref()));
-        let mut plan = compiled.map_err(|error| origin.locate(error, text))?;
-        plan.tune_statement();
-        Ok(Statement { compiled: Arc::new(plan.into()), origin: origin.clone() })
+        let compiled = xqview_algebra::compile_parsed(module, text, &origin.options());
+        let plan = compiled.map_err(|error| origin.locate(error, text))?;
+        Ok(Statement { compiled: Arc::new(plan.into()), instance: None, origin: origin.clone() })
     }
 
     pub(crate) fn stage(&self, source: &mut xqview_xdm::Source, settings: &Settings) -> Result<()> {
-        let staged = self.compiled.stage(source, &settings.environment(self.compiled.plan()));
+        let mut environment = settings.environment(self.compiled.plan());
+        environment.variables.extend(self.instance.iter().flat_map(|instance| instance.1.iter().cloned()));
+        let staged = match (self.compiled.stage(source, &environment), &self.instance) {
+            // Only the statement's own plan knows the places in its text.
+            (Err(error), Some((text, _))) if !error.is_engine() => {
+                let own = xqview_update_lang::Statement::compile(
+                    text.strip_suffix(';').unwrap_or(text),
+                    &self.origin.options(),
+                );
+                own.and_then(|own| own.stage(source, &environment))
+            }
+            (staged, _) => staged,
+        };
         staged.map_err(|error| self.origin.locate(error, self.text()))
     }
 
@@ -76,6 +104,10 @@ pub(crate) struct Origin {
 }
 
 impl Origin {
+    pub(crate) fn options(&self) -> xqview_algebra::Options {
+        options(self.file.as_deref())
+    }
+
     pub(crate) fn start_of(file: &Path) -> Origin {
         Origin { file: Some(file.display().to_string().into()), ..Origin::default() }
     }

@@ -78,7 +78,12 @@ fn rebinds(source: &Source) -> bool {
 }
 
 /// [`translate`] without the relevance test, for a view that [`Relevance`] has named.
-pub fn translate_relevant(program: &Program, source: &Source, environment: &Environment, annotation: &mut Annotation) -> Translation {
+pub fn translate_relevant(
+    program: &Program,
+    source: &Source,
+    environment: &Environment,
+    annotation: &mut Annotation,
+) -> Translation {
     if let Some(style) = Format::of(program).style().filter(|_| !rebinds(source)) {
         let mut translator = Translator::new(annotation.instrumentor(program, source, environment));
         if let State::Noted(part) = &mut annotation.state

@@ -400,7 +400,8 @@ impl<T, M: Measure> FromIterator<(T, M)> for Counted<T, M> {
 
 impl<T: Serialize, M: Measure + Serialize> Serialize for Counted<T, M> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let entries: Vec<_> = self.handles_from(0).map(|handle| (handle, &self[handle], self.measure(handle))).collect();
+        let entries: Vec<_> =
+            self.handles_from(0).map(|handle| (handle, &self[handle], self.measure(handle))).collect();
         (entries, &self.free_entries).serialize(serializer)
     }
 }

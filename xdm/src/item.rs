@@ -201,7 +201,11 @@ impl From<Item> for Sequence {
 
 impl From<Vec<Item>> for Sequence {
     fn from(mut items: Vec<Item>) -> Sequence {
-        Sequence(if items.len() > 1 { Items::Many(Arc::new(items)) } else { items.pop().map_or(Items::None, Items::One) })
+        Sequence(if items.len() > 1 {
+            Items::Many(Arc::new(items))
+        } else {
+            items.pop().map_or(Items::None, Items::One)
+        })
     }
 }
 

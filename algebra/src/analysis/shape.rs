@@ -207,7 +207,11 @@ impl Shape {
             at_least_one: self.at_least_one && other.at_least_one,
             at_most_one: self.at_most_one && other.at_most_one,
             order: self.order().min(other.order()),
-            within: self.within.zip(other.within).filter(|(a, b)| a.below() == b.below()).map(|(a, b)| if b.is_itself { a } else { b }),
+            within: self
+                .within
+                .zip(other.within)
+                .filter(|(a, b)| a.below() == b.below())
+                .map(|(a, b)| if b.is_itself { a } else { b }),
             fresh: self.fresh && other.fresh,
             at_home: self.at_home && other.at_home,
             ..Shape::of(self.kinds.or(other.kinds))
@@ -282,7 +286,7 @@ impl<'e> Shapes<'e> {
                     self.set(position, Shape { safe: true, stable: first.stable, ..Shape::one(Kinds::NUMBER) });
                 }
                 let item = first.clone().counted(true, true).held(slot, first.order(), &mut 0);
- self.set(slot, Shape { safe: true, ..item });
+                self.set(slot, Shape { safe: true, ..item });
             }
             _ => {}
         }
@@ -333,7 +337,12 @@ impl<'e> Shapes<'e> {
                 let all = args.iter().cloned().reduce(Shape::or).unwrap_or_else(Shape::empty);
                 let order = if all.fresh { all.order() } else { Order::Unknown };
                 let within = all.within.map(Within::below);
-                (Shape { order, within, ..all }.shuffled_rows().counted(args.iter().any(|arg| arg.at_least_one), args.is_empty()), true)
+                (
+                    Shape { order, within, ..all }
+                        .shuffled_rows()
+                        .counted(args.iter().any(|arg| arg.at_least_one), args.is_empty()),
+                    true,
+                )
             }
             OpKind::If => (args[1].clone().or(args[2].clone()), args[0].is_safe_test()),
             OpKind::And | OpKind::Or => (boolean, args.iter().all(Shape::is_safe_test)),
@@ -353,10 +362,7 @@ impl<'e> Shapes<'e> {
                     kinds: Kinds(both.kinds.0 & Kinds::NODE.0),
                     ..both.counted(false, false)
                 };
-                (
-                    Shape { within: shape.within.map(Within::below), ..shape },
-                    args.iter().all(|arg| arg.is(Kinds::NODE)),
-                )
+                (Shape { within: shape.within.map(Within::below), ..shape }, args.iter().all(|arg| arg.is(Kinds::NODE)))
             }
             OpKind::Elem { .. } => (Shape { fresh: true, ..Shape::one(Kinds::ELEMENT) }, false),
             OpKind::Attr(_) => (Shape { fresh: true, ..Shape::one(Kinds::ATTRIBUTE) }, false),
@@ -366,7 +372,7 @@ impl<'e> Shapes<'e> {
                 let rows = self.slot(*slot);
                 let safe = args.iter().chain([&rows.field(1)]).all(|keys| keys.is(Kinds::TEXTUAL));
                 let payload = rows.field(0);
-(Shape { order: payload.column, ..payload.counted(false, false) }, safe)
+                (Shape { order: payload.column, ..payload.counted(false, false) }, safe)
             }
             OpKind::Groups(slot) => {
                 let fields = self.slot(*slot).fields.map(|fields| fields[1..].into());

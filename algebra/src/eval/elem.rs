@@ -77,7 +77,11 @@ impl<'a> Machine<'a> {
                     Kind::Namespace => content.namespace(node.name().local(), node.value())?,
                     _ => {
                         let prolog = &self.plan.prolog;
-                        self.charge(content.builder.copy_as(node, !prolog.drops_namespaces, !prolog.isolates_namespaces))?;
+                        self.charge(content.builder.copy_as(
+                            node,
+                            !prolog.drops_namespaces,
+                            !prolog.isolates_namespaces,
+                        ))?;
                     }
                 }
             }

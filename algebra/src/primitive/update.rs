@@ -24,7 +24,8 @@ impl<'a> Machine<'a> {
                 let ([Item::Node(node)], [Item::Atomic(uri)]) = (&node[..], &uri[..]) else { return Err(malformed()) };
                 let (uri, base) = (uri.to_text(), self.plan.prolog.statics.base_uri.as_deref());
                 // Any absolute base shows whether a relative URI is well-formed.
-                let resolved = xqview_functions::resolve_uri(&uri, base.unwrap_or("file:///")).filter(|_| !uri.contains(['\\', '<', '>']));
+                let resolved = xqview_functions::resolve_uri(&uri, base.unwrap_or("file:///"))
+                    .filter(|_| !uri.contains(['\\', '<', '>']));
                 let resolved = resolved.ok_or_else(|| Error::new("FOUP0002", format!("'{uri}' is not a URI")))?;
                 pending.put(snapshot, node, if base.is_some() { &resolved } else { &uri })
             }

@@ -5,8 +5,8 @@ use std::borrow::Cow;
 use smallvec::SmallVec;
 use xqview_functions::Collation;
 use xqview_xdm::{
-    Arithmetic, arithmetic, Atomic, AtomicType, Comparison, Error, Item, Occurrence, Result, Sequence, SequenceType, general_compare,
-    value_compare,
+    Arithmetic, Atomic, AtomicType, Comparison, Error, Item, Occurrence, Result, Sequence, SequenceType, arithmetic,
+    general_compare, value_compare,
 };
 
 use super::{Primitive, malformed};
@@ -128,7 +128,11 @@ impl Machine<'_> {
     }
 
     /// The integers of a range, and how many they are. That number saturates.
-    pub(crate) fn integers(&self, from: &Sequence, to: &Sequence) -> Result<(impl Iterator<Item = Atomic> + use<>, usize)> {
+    pub(crate) fn integers(
+        &self,
+        from: &Sequence,
+        to: &Sequence,
+    ) -> Result<(impl Iterator<Item = Atomic> + use<>, usize)> {
         let bound = SequenceType::atomic(AtomicType::Integer, Occurrence::Optional);
         let (from, to) = (bound.coerce(from, self.snapshot)?, bound.coerce(to, self.snapshot)?);
         let (first, length) = match (from.first(), to.first()) {
@@ -153,7 +157,13 @@ impl Machine<'_> {
     }
 
     /// A general comparison with a range on its right, which is not stored.
-    pub(crate) fn compare_with_range(&mut self, left: &[Item], comparison: Comparison, from: &Sequence, to: &Sequence) -> Result<Sequence> {
+    pub(crate) fn compare_with_range(
+        &mut self,
+        left: &[Item],
+        comparison: Comparison,
+        from: &Sequence,
+        to: &Sequence,
+    ) -> Result<Sequence> {
         for value in self.atomized(left)? {
             for number in self.integers(from, to)?.0 {
                 self.charge(1)?;

@@ -23,13 +23,16 @@ impl Rewriter<'_> {
             OpKind::OrderBy(specs) => (specs.len(), &mut input.args[0]),
             _ => position.map(|_| (0, input))?,
         };
-        let chain: Vec<&Op> = std::iter::successors(Some(&*rows), |op| op.args.get(1).filter(|_| is_clause(op))).collect();
-        let (tuple, clauses) = chain.split_last().filter(|(last, _)| matches!(last.kind, OpKind::Call(Primitive::Tuple)))?;
+        let chain: Vec<&Op> =
+            std::iter::successors(Some(&*rows), |op| op.args.get(1).filter(|_| is_clause(op))).collect();
+        let (tuple, clauses) =
+            chain.split_last().filter(|(last, _)| matches!(last.kind, OpKind::Call(Primitive::Tuple)))?;
         if rest.walk().filter(|op| op.is_var(slot)).count() != rest.walk().filter(|op| is_field_of(op, slot)).count() {
             return None;
         }
         clauses.iter().for_each(|clause| self.shapes.enter(clause));
-        let (field, mut value) = (keys..tuple.args.len()).find_map(|field| Some((field, self.expanded(&tuple.args[field], clauses)?)))?;
+        let (field, mut value) =
+            (keys..tuple.args.len()).find_map(|field| Some((field, self.expanded(&tuple.args[field], clauses)?)))?;
         let mut carried = value.free_slots();
         carried.retain(|&slot| clauses.iter().any(|clause| clause.binders().any(|own| own == slot)));
         carried.sort_unstable();
@@ -47,7 +50,8 @@ impl Rewriter<'_> {
         }
         let remade = self.fresh(Name::plain("carried"));
         rest.walk_mut(&mut |op| {
-            if is_field_of(op, slot) && matches!(op.kind, OpKind::Call(Primitive::Field(own)) if own as usize == field) {
+            if is_field_of(op, slot) && matches!(op.kind, OpKind::Call(Primitive::Field(own)) if own as usize == field)
+            {
                 *op = Op::var(remade, op.span);
             }
         });

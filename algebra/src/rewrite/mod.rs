@@ -98,7 +98,9 @@ impl Rewriter<'_> {
             OpKind::Aggregate(_) => self.aggregate(op),
             OpKind::Let { .. } => self.binding(op),
             OpKind::Map { .. } => self.positions(op).or_else(|| self.map(op)).or_else(|| self.carry_less(op)),
-            OpKind::OrderBy(_) if matches!(op.args[0].kind, OpKind::Let { .. } | OpKind::Index { .. }) => op.sink_into_first(),
+            OpKind::OrderBy(_) if matches!(op.args[0].kind, OpKind::Let { .. } | OpKind::Index { .. }) => {
+                op.sink_into_first()
+            }
             OpKind::If | OpKind::Select => self.condition(op),
             OpKind::And | OpKind::Or => op.args.iter_mut().find_map(|operand| self.test(operand)),
             OpKind::TreeJoin(_) => self.navigate_constructed(op).or_else(|| self.tree_join(op)),

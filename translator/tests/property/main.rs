@@ -11,7 +11,7 @@ use documents::Alphabet;
 use fastrand::Rng;
 use xqview_algebra::{Environment, Machine, Options, Program, compile};
 use xqview_instrumentor::{Annotation, Level, materialize_with_grain, stored_form};
-use xqview_translator::{Relevance, Tier, translate};
+use xqview_translator::{Relevance, Tier, translate, translate_relevant};
 use xqview_update_lang::{StoredView, Update};
 use xqview_xdm::{Result, Sequence, Side, Source, SourceNode, parse_document};
 
@@ -100,6 +100,8 @@ impl Case {
         if affected.is_empty() {
             return tally.skipped += 1;
         }
+        // Both relevance tests are tried: the automaton above, and for some views also the translator's own.
+        let translate = if maintained.label.contains("Sparse") { translate_relevant } else { translate };
         let translation = translate(maintained.program, &self.source, &self.environment, &mut maintained.annotation);
         *match translation.tier {
             Tier::Skipped => &mut tally.skipped,

@@ -329,6 +329,7 @@ impl Generator<'_> {
                 let reader = self.pick(&[
                     "$rows/*",
                     "($rows[@k = '2'], count($rows))",
+                    "for $row in $rows group by $k := $row/@k order by $k return <g>{ $row/node() }</g>",
                     "for $row in $rows order by $row/@k return $row/node()",
                 ]);
                 format!("(let $rows := {input} ! <row>{{ @k, {row} }}</row> return {reader})")

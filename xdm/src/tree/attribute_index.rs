@@ -19,10 +19,17 @@ fn hash(value: &str) -> u64 {
 impl Tree {
     /// The attributes with this name and value, in no particular order, or `None` if there may be more than `limit`.
     /// Some may be in subtrees that `side` does not have. The first call for a name scans the tree.
-    pub fn find_attributes(&self, name: Name, value: &str, side: Side, limit: usize) -> Option<SmallVec<[Cursor<'_>; 8]>> {
+    pub fn find_attributes(
+        &self,
+        name: Name,
+        value: &str,
+        side: Side,
+        limit: usize,
+    ) -> Option<SmallVec<[Cursor<'_>; 8]>> {
         let find = |entries: &BTreeSet<u64>| {
             let hash = hash(value);
-            let ids = entries.range(hash..).take_while(|&&entry| entry >> 32 == hash >> 32).take(limit.saturating_add(1));
+            let ids =
+                entries.range(hash..).take_while(|&&entry| entry >> 32 == hash >> 32).take(limit.saturating_add(1));
             let mut found: SmallVec<_> = ids.map(|&entry| Cursor { tree: self, id: entry as u32, side }).collect();
             (found.len() <= limit).then(|| {
                 found.retain(|node: &mut Cursor<'_>| node.name().matches(name) && node.value() == value);
@@ -35,10 +42,15 @@ impl Tree {
         }
         find(lock.write().unwrap_or_else(PoisonError::into_inner).entry(name.expanded()).or_insert_with(|| {
             let free: foldhash::HashSet<_> = self.staging.iter().flat_map(|staging| &staging.free).collect();
-            let attributes = (0..).zip(&self.records).filter(|(id, record)| record.kind() == Kind::Attribute && !free.contains(id));
+            let attributes =
+                (0..).zip(&self.records).filter(|(id, record)| record.kind() == Kind::Attribute && !free.contains(id));
             attributes
-                .flat_map(|(id, record)| [Some(record), record.has(EDITED).then(|| self.old_version(id))].map(|version| (id, version)))
-                .filter_map(|(id, version)| Some(self.index_entry(id, version.filter(|version| version.name.matches(name))?)))
+                .flat_map(|(id, record)| {
+                    [Some(record), record.has(EDITED).then(|| self.old_version(id))].map(|version| (id, version))
+                })
+                .filter_map(|(id, version)| {
+                    Some(self.index_entry(id, version.filter(|version| version.name.matches(name))?))
+                })
                 .collect()
         }))
     }

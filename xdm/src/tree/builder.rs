@@ -167,7 +167,9 @@ impl Builder {
 
     fn bind_attribute(&mut self, mut name: Name) -> Name {
         let mut count = 0;
-        while !name.is_prefixed() || (self.resolve_prefix(name.prefix()) != name.uri() && self.fixes_prefix(name.prefix())) {
+        while !name.is_prefixed()
+            || (self.resolve_prefix(name.prefix()) != name.uri() && self.fixes_prefix(name.prefix()))
+        {
             count += 1;
             name = Name::new(&format!("ns{count}"), name.uri(), name.local());
         }

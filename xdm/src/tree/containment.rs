@@ -69,7 +69,8 @@ impl Tree {
         let parent = self.records.get(record.parent as usize).filter(|_| record.kind() == Kind::Element);
         let new = parent.map(|parent| (record.name.expanded(), parent.name.expanded()));
         let edited = parent.filter(|parent| parent.has(EDITED) || record.has(EDITED));
-        let old = edited.map(|_| (self.old_version(id).name.expanded(), self.old_version(record.parent).name.expanded()));
+        let old =
+            edited.map(|_| (self.old_version(id).name.expanded(), self.old_version(record.parent).name.expanded()));
         new.into_iter().chain(old)
     }
 

@@ -291,7 +291,10 @@ impl Tree {
                 return Some(record.start);
             }
             let mut ancestors = std::iter::successors(Some(id), |&id| Some(self.record(id).parent));
-            ancestors.find(|&id| id == top || self.record(id).next != NONE).filter(|&id| id != top).map(|id| self.record(id).next)
+            ancestors
+                .find(|&id| id == top || self.record(id).next != NONE)
+                .filter(|&id| id != top)
+                .map(|id| self.record(id).next)
         })
     }
 }

@@ -20,7 +20,8 @@ impl<'t> Cursor<'t> {
         let near = std::iter::successors(self.previous_sibling(), |node| node.previous_sibling()).take(NARROW).count();
         let Some(parent) = self.parent().filter(|_| near == NARROW) else { return near };
         let label = self.record().label();
-        let position = parent.with_positions(|children| children.partition_point(|&id| self.tree.record(id).label() < label));
+        let position =
+            parent.with_positions(|children| children.partition_point(|&id| self.tree.record(id).label() < label));
         if self.side == Side::New {
             return position;
         }
@@ -35,7 +36,9 @@ impl<'t> Cursor<'t> {
     /// The child at `position`, counted from 0.
     pub fn child(self, position: usize) -> Option<Cursor<'t>> {
         // Counting one by one steps over deleted nodes too.
-        if (position < NARROW && self.touched_count() < NARROW) || (self.side == Side::Old && self.change() != Change::None) {
+        if (position < NARROW && self.touched_count() < NARROW)
+            || (self.side == Side::Old && self.change() != Change::None)
+        {
             return self.children().nth(position);
         }
         self.with_positions(|children| children.at(position).map(|handle| Cursor { id: children[handle], ..self }))
@@ -81,7 +84,8 @@ impl Tree {
 
     /// Takes the staged changes back out of the counts, before a rollback.
     pub(super) fn forget_positions(&mut self) {
-        let changed = |id| Cursor { tree: self, id, side: Side::New }.changed_members().map(|node| (node.id, node.change()));
+        let changed =
+            |id| Cursor { tree: self, id, side: Side::New }.changed_members().map(|node| (node.id, node.change()));
         for (id, change) in self.touched_containers().flat_map(changed).collect::<Vec<_>>() {
             match change {
                 Change::Inserted => self.remove_position(id),

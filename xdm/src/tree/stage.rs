@@ -62,7 +62,8 @@ impl<'t> Cursor<'t> {
     /// The next member of the same parent that either side has.
     pub fn next_on_either_side(self) -> Option<Cursor<'t>> {
         let next = |node: &Cursor<'t>| Some(Cursor { id: node.record().next, ..self }).filter(|next| next.id != NONE);
-        std::iter::successors(next(&self), next).find(|node| !(node.record().has(INSERTED) && node.record().has(DELETED)))
+        std::iter::successors(next(&self), next)
+            .find(|node| !(node.record().has(INSERTED) && node.record().has(DELETED)))
     }
 
     /// How many members have a staged change, or had one.
@@ -305,7 +306,8 @@ impl Tree {
     fn merge_run(&mut self, id: u32) {
         let node = self.cursor(NodeId(id), Side::New);
         let is_text = |node: &Cursor| node.kind() == Kind::Text;
-        let first = std::iter::successors(Some(node), |node| node.previous_sibling().filter(is_text)).last().unwrap_or(node);
+        let first =
+            std::iter::successors(Some(node), |node| node.previous_sibling().filter(is_text)).last().unwrap_or(node);
         let run = || std::iter::successors(Some(first), |node| node.next_sibling().filter(is_text));
         let rest: SmallVec<[NodeId; 2]> = run().skip(1).map(Cursor::id).collect();
         if !rest.is_empty() {
