@@ -141,7 +141,9 @@ fn read_set(file: &Path, shared: &Environments, cases: &mut Vec<Case>) -> Result
                 unmet: unmet.or_else(|| environment.has_schema.then(|| "a schema in its environment".to_owned())),
                 environment,
                 modules: named(case, "module").map(module).collect(),
-                queries: named(case, "test").map(|test| content(test, folder)).collect::<Result<_>>()?,
+                queries: named(case, "test")
+                    .map(|test| content(test, folder).map(with_own_collation))
+                    .collect::<Result<_>>()?,
                 file: own_file.map_or_else(|| file.to_owned(), |own| folder.join(own)),
                 expected: Assertion::read(result, folder),
             });
@@ -160,7 +162,7 @@ fn environment(element: Cursor<'_>, folder: &Path) -> Environment {
         };
         named(parent, "source").map(document).collect()
     };
-    let variable = |p| (name_of(p), required(p, "select"));
+    let variable = |p| (name_of(p), with_own_collation(required(p, "select")));
     let resource = |r| (required(r, "uri"), folder.join(required(r, "file")), owned(r, "encoding"));
     let collection = |c| Collection {
         uri: required(c, "uri"),
@@ -177,18 +179,29 @@ fn environment(element: Cursor<'_>, folder: &Path) -> Environment {
         base_uri: named(element, "static-base-uri").find_map(|base| owned(base, "uri")),
         default_collation: named(element, "collation")
             .find(|&c| field(c, "default") == Some("true"))
-            .map(|c| required(c, "uri")),
+            .map(|c| with_own_collation(required(c, "uri"))),
         resources: named(element, "resource").map(resource).collect(),
         collections: named(element, "collection").map(collection).collect(),
     }
 }
 
-fn decimal_format(element: Cursor<'_>) -> (Name, Vec<(String, String)>) {
-    let name = field(element, "name").map_or(Name::NONE, |name| match name.split_once(':') {
+fn name_of(element: Cursor<'_>) -> Name {
+    field(element, "name").map_or(Name::NONE, |name| match name.split_once(':') {
         Some((prefix, local)) => Name::new("", element.resolve_prefix(prefix), local),
         None => Name::plain(name),
-    });
+    })
+}
+
+/// The catalogs' schema lets a driver put a collation of its own in place of the one that ignores case.
+fn with_own_collation(text: String) -> String {
+    text.replace(
+        "http://www.w3.org/2010/09/qt-fots-catalog/collation/caseblind",
+        "http://www.w3.org/2013/collation/UCA?strength=secondary",
+    )
+}
+
+fn decimal_format(element: Cursor<'_>) -> (Name, Vec<(String, String)>) {
     let properties =
         element.attributes().map(|property| (property.name().local().to_owned(), property.value().to_owned()));
-    (name, properties.filter(|property| property.0 != "name").collect())
+    (name_of(element), properties.filter(|property| property.0 != "name").collect())
 }

@@ -14,6 +14,7 @@ fn supports(kind: &str, value: &str) -> bool {
             "infoset-dtd",
             "simple-uca-fallback",
             "XQUpdate",
+            "non_unicode_codepoint_collation",
             "collection-stability",
             "non_empty_sequence_collection",
         ],

@@ -86,7 +86,7 @@ impl Setup {
                 root => root?,
             };
             if let Some(name) = document.role.as_ref().and_then(|role| role.strip_prefix('$')) {
-                setup.bind(name, root.clone().into());
+                setup.bind(Name::plain(name), root.clone().into());
             }
             if document.role.as_deref() == Some(".") {
                 setup.environment.context = Some(Some(root));
@@ -107,7 +107,7 @@ impl Setup {
         setup.environment.resources = Some(Arc::new(files));
         for (name, value) in &given.variables {
             let value = setup.value(value)?;
-            setup.bind(name, value);
+            setup.bind(*name, value);
         }
         if let Some(item) = &given.context_item {
             setup.environment.context = Some(setup.value(item)?.first().cloned());
@@ -129,14 +129,7 @@ impl Setup {
         Ok(self.source.root(id).into())
     }
 
-    fn bind(&mut self, name: &str, value: Sequence) {
-        let name = match name.split_once(':') {
-            None => Name::plain(name),
-            Some((prefix, local)) => {
-                let binding = self.options.namespaces.iter().find(|binding| binding.0 == prefix);
-                Name::new(prefix, binding.map_or("", |binding| &binding.1), local)
-            }
-        };
+    fn bind(&mut self, name: Name, value: Sequence) {
         self.options.variables.push(name);
         self.environment.variables.push((name, value));
     }
