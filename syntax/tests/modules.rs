@@ -87,6 +87,8 @@ fn a_refusal_says_what_was_expected_and_where() {
         ("1 2", "1:3: [XPST0003] expected an operator or the end of the query, found `2`"),
         ("a[1", "1:4: [XPST0003] expected `]`, found the end of the text"),
         ("'a", "1:3: [XPST0003] expected a closing quote, found the end of the text"),
+        ("f(\") = 1", "1:9: [XPST0003] expected a closing quote, found the end of the text"),
+        ("``[`{ 1 }-->]``", "1:9: [XPST0003] expected the closing delimiter, found `}`"),
         ("1 (: a", "1:7: [XPST0003] expected `:)`, found the end of the text"),
         ("<a><b></a></b>", "1:9: [XQST0118] expected `</b>`, found `</a>`"),
         ("1 = 2 = 3", "1:7: [XPST0003] expected parentheses around what precedes this operator"),

@@ -1,7 +1,7 @@
 //! Node constructors.
 
 use xqview_syntax::ast::{Content, DirectElement, Expr, ExprKind, NodeName, QName, Qualifier};
-use xqview_xdm::{Kind, Name, Result, SequenceType, lexical, ns};
+use xqview_xdm::{Kind, Name, Result, lexical, ns};
 
 use super::Compiler;
 use crate::plan::{Op, OpKind};
@@ -121,7 +121,7 @@ impl Compiler {
     fn enclosed(&mut self, expr: &Expr<'_>) -> Result<Op> {
         let value = self.expr(expr)?;
         let is_plain = !self.prolog.drops_namespaces && !self.prolog.isolates_namespaces;
-        Ok(if is_plain { value } else { self.primitive(Primitive::Coerce(SequenceType::ANY), [value], expr.offset) })
+        Ok(if is_plain { value } else { self.primitive(Primitive::Stored, [value], expr.offset) })
     }
 
     fn content(&mut self, parts: &[Content<'_>], args: &mut Vec<Op>, offset: u32) -> Result<()> {

@@ -94,7 +94,10 @@ impl Compiler {
             ExprKind::Path(steps) => return self.path(steps, offset),
             ExprKind::Step { .. } => return self.path(std::slice::from_ref(expr), offset),
             ExprKind::Filter(pair) => return self.filter(pair),
-            ExprKind::FunctionRef(name, arity) => return self.function_ref(name, arity.parse().unwrap_or(usize::MAX)),
+            ExprKind::FunctionRef(name, arity) => {
+                let too_large = |_| self.error("FOAR0002", offset, format!("the arity {arity} is too large"));
+                return self.function_ref(name, arity.parse().map_err(too_large)?);
+            }
             ExprKind::InlineFunction(function) => return self.inline_function(function, offset),
             ExprKind::DynamicCall(callee, arguments) => {
                 let callee = self.expr(callee)?;

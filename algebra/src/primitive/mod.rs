@@ -95,6 +95,8 @@ pub enum Primitive {
     Coerce(SequenceType),
     /// `[value]` The value itself if it is all nodes, else XPTY0019: the left side of a general `/`.
     Nodes,
+    /// `[value]` The value itself. Its nodes are made by themselves, and only then copied into a constructor.
+    Stored,
     /// `[node]` A leading `/`: the document node above a node.
     Root,
     /// `[]` Whether there is an initial context item.
@@ -235,6 +237,7 @@ impl Primitive {
             | P::Treat(..)
             | P::Coerce(_)
             | P::Nodes
+            | P::Stored
             | P::Root
             | P::Text
             | P::Comment
@@ -284,6 +287,7 @@ impl<'a> Machine<'a> {
             (P::Coerce(ty), [value]) => ty.coerce(value, self.snapshot).map(Cow::into_owned),
             (P::Nodes, [value]) if value.iter().all(|item| matches!(item, Item::Node(_))) => Ok(value.clone()),
             (P::Nodes, _) => Err(Error::new("XPTY0019", "the left side of / must be nodes")),
+            (P::Stored, [value]) => Ok(value.clone()),
             (P::Root, [node]) => self.root(node),
             (P::HasContext, _) => Ok(Sequence::one(self.context_item().is_ok())),
             (P::NoFocus, _) => {
