@@ -2,16 +2,12 @@
 
 #![cfg(target_os = "linux")]
 
-use std::time::{Duration, Instant};
-
 use crate::scratch::{BINARY, Ran, Scratch};
 
+/// The seconds are those of the processor, which a busy machine does not stretch. Past them the command is killed.
 fn capped(scratch: &Scratch, line: &str) -> Ran {
-    let started = Instant::now();
-    let shell = ["-c", "ulimit -v 1953125 && exec timeout 30 \"$0\" \"$@\"", BINARY];
-    let ran = Ran::of(scratch.program("sh").args(shell).args(line.split_whitespace()));
-    assert!(started.elapsed() < Duration::from_secs(5), "{line} took {:?}: {}", started.elapsed(), ran.stderr());
-    ran
+    let shell = ["-c", "ulimit -v 1953125 && ulimit -t 5 && exec timeout 60 \"$0\" \"$@\"", BINARY];
+    Ran::of(scratch.program("sh").args(shell).args(line.split_whitespace()))
 }
 
 fn nested(open: &str, inner: &str, close: &str, depth: usize) -> String {
@@ -50,24 +46,46 @@ fn documents_past_a_limit_are_refused() {
 #[ignore = "the time holds for an optimized build"]
 fn queries_past_a_limit_are_refused() {
     let scratch = Scratch::with(&[]);
-    let doubling = |start: &str, step: &str| format!("fold-left(1 to 60, {start}, function($v, $i) {{ {step} }})");
-    for (query, flags, code) in [
-        (nested("(", "1", ")", 1_000_000), "", "xqview:limit"),
-        (nested("<a>", "", "</a>", 100_000), "", "xqview:limit"),
-        (format!("1{}", "+1".repeat(200_000)), "", "xqview:limit"),
-        (format!("1{}", " ".repeat(xqview::Statement::MAX_BYTES)), "", "xqview:limit"),
-        ("declare function local:f($n) { 1 + local:f($n + 1) }; local:f(0)".into(), "", "xqview:limit"),
-        ("let $f := function($f) { 1 + $f($f) } return $f($f)".into(), "", "xqview:limit"),
-        ("1 to 10000000000".into(), "", "xqview:limit"),
-        (doubling("'x'", "$v || $v"), "", "xqview:limit"),
-        (doubling("1", "$v, $v"), "", "xqview:limit"),
-        (doubling("<a/>", "<a>{ $v, $v }</a>"), "", "xqview:limit"),
-        ("<a>{ (1 to 1000000) ! <b/> }</a>".into(), "--memory-limit 1M", "xqview:limit"),
-        ("sum(for $a in 1 to 1000000, $b in 1 to 1000000 return $a mod $b)".into(), "--time-limit 1s", "xqview:limit"),
+    for (query, flags) in [
+        (nested("(", "1", ")", 1_000_000), ""),
+        (nested("<a>", "", "</a>", 100_000), ""),
+        (format!("1{}", "+1".repeat(200_000)), ""),
+        (format!("1{}", " ".repeat(xqview::Statement::MAX_BYTES)), ""),
+        ("declare function local:f($n) { 1 + local:f($n + 1) }; local:f(0)".into(), ""),
+        ("let $f := function($f) { 1 + $f($f) } return $f($f)".into(), ""),
+        ("1 to 10000000000".into(), ""),
+        ("<a>{ (1 to 1000000) ! <b/> }</a>".into(), "--memory-limit 1M"),
+        ("sum(for $a in 1 to 1000000, $b in 1 to 1000000 return $a mod $b)".into(), "--time-limit 1s"),
     ] {
         println!("{query:.80}");
         scratch.write("q.xq", query);
-        capped(&scratch, &format!("query q.xq {flags}")).ends(1, &["q.xq", code]);
+        capped(&scratch, &format!("query q.xq {flags}")).ends(1, &["q.xq", "xqview:limit"]);
+    }
+}
+
+#[test]
+#[ignore = "the time holds for an optimized build"]
+fn queries_that_would_fill_the_memory_are_stopped() {
+    let scratch = Scratch::with(&[]);
+    let doubling = |start: &str, step: &str| format!("fold-left(1 to 60, {start}, function($v, $i) {{ {step} }})");
+    let copies = |count: usize| format!("let $s := string-join(1 to 1000000) return (1 to {count}) ! ($s || .)");
+    for (query, flags) in [
+        (doubling("'x'", "$v || $v"), ""),
+        (doubling("1", "$v, $v"), ""),
+        (doubling("[1]", "array:join(($v, $v))"), ""),
+        (doubling("<a/>", "<a>{ $v, $v }</a>"), ""),
+        ("(1 to 100000000) ! <a b='{ . }'>x</a>".into(), ""),
+        ("(1 to 100000000) ! map { 1: . }".into(), ""),
+        ("for $i in 1 to 100000000 order by -$i return $i".into(), ""),
+        ("for $i in 1 to 100000000 group by $i return $i".into(), ""),
+        ("let $s := string-join(1 to 1000000) return (1 to 100000) ! $s".into(), ""),
+        (copies(1_000_000), ""),
+        (copies(40), "--memory-limit 20M"),
+        (format!("count(({}1))", "1,".repeat(4_000_000)), ""),
+    ] {
+        println!("{query:.80}");
+        scratch.write("q.xq", query);
+        capped(&scratch, &format!("query q.xq {flags}")).ends(1, &["xqview:limit", "memory limit"]);
     }
 }
 

@@ -10,6 +10,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use xqview::{Document, Query, Source};
 
 use crate::failure::{Failure, Outcome, say};
+use crate::memory;
 
 /// A smaller file loads before a progress bar could be read.
 const LARGE: u64 = 32 << 20;
@@ -51,6 +52,10 @@ pub fn open(path: &Path) -> Outcome<(Box<dyn Read>, u64)> {
 
 /// Reads a whole file and parses it, with a progress bar if it is large and standard error is a terminal.
 pub fn load<T>(path: &Path, parse: impl FnOnce(Vec<u8>) -> xqview::Result<T>) -> Outcome<T> {
+    memory::unguarded(|| read_and_parse(path, parse))
+}
+
+fn read_and_parse<T>(path: &Path, parse: impl FnOnce(Vec<u8>) -> xqview::Result<T>) -> Outcome<T> {
     let (reader, size) = open(path)?;
     let (name, limit) = (label(path), Document::MAX_BYTES as u64);
     let too_large = || {
@@ -100,7 +105,7 @@ pub fn source(paths: &[PathBuf]) -> Outcome<Source> {
 
 /// A query's text or its plan.
 pub fn query(path: &Path) -> Outcome<Query> {
-    if is_dash(path) { load(path, |bytes| Query::load(&bytes, label(path))) } else { Ok(Query::open(path)?) }
+    Ok(if is_dash(path) { Query::load(&bytes(path)?, label(path)) } else { Query::open(path) }?)
 }
 
 /// Points out a `--var` that none of the queries declares, which is most often a typing error.

@@ -4,6 +4,7 @@ mod args;
 mod failure;
 mod input;
 mod maintain;
+mod memory;
 mod output;
 mod query;
 mod stored;
@@ -26,6 +27,7 @@ fn main() -> ExitCode {
 }
 
 fn run(command: Command) -> Outcome {
+    memory::guard();
     match command {
         Command::Query(args) => query::query(&args),
         Command::Maintain(args) => maintain::maintain(&args),

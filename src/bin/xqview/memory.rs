@@ -1,0 +1,85 @@
+//! Ends a run that is about to exhaust the process's memory, with a message in place of an abort.
+//!
+//! The engine's budget bounds each value, and cannot see their sum. This is the backstop. It reads what Linux reports,
+//! and does nothing elsewhere.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{LazyLock, Once};
+use std::time::Duration;
+
+use crate::failure::say;
+
+const POLL: Duration = Duration::from_millis(10);
+
+/// What the allocator and the stacks take beyond a query's own values.
+const SLACK: usize = 32 << 20;
+
+/// The most resident bytes that the process may have.
+static CEILING: AtomicUsize = AtomicUsize::new(usize::MAX);
+
+/// What `ulimit -v` and `ulimit -d` allow.
+static ADDRESS_SPACE: LazyLock<Option<usize>> = LazyLock::new(|| {
+    ["Max address space", "Max data size"].into_iter().filter_map(|label| number("/proc/self/limits", label)).min()
+});
+
+/// What the machine has, or the container.
+static PHYSICAL: LazyLock<Option<usize>> = LazyLock::new(|| {
+    let machine = number("/proc/meminfo", "MemTotal:").map(|kib| kib << 10);
+    machine.into_iter().chain(number("/sys/fs/cgroup/memory.max", "")).min()
+});
+
+/// The number after a label in a file.
+fn number(file: &str, label: &str) -> Option<usize> {
+    std::fs::read_to_string(file).ok()?.split_once(label)?.1.split_whitespace().next()?.parse().ok()
+}
+
+fn resident() -> Option<usize> {
+    number("/proc/self/status", "VmRSS:").map(|kib| kib << 10)
+}
+
+/// The default budget for one value. It is small enough that the engine's own error, which has a place and spoils
+/// nothing, mostly comes before the backstop.
+pub fn default_budget() -> usize {
+    ADDRESS_SPACE.iter().chain(&*PHYSICAL).fold(1 << 30, |budget, available| budget.min(available / 6))
+}
+
+/// Starts the backstop, or sets it afresh from the memory now in use.
+pub fn guard() {
+    static WATCHING: Once = Once::new();
+    let Some(now) = resident() else { return };
+    // A vector that doubles needs three times its length in addresses.
+    let addressable = ADDRESS_SPACE.map(|limit| now + limit.saturating_sub(now) / 3);
+    let ceiling = addressable.into_iter().chain(PHYSICAL.map(|bytes| bytes / 10 * 9)).min();
+    CEILING.store(ceiling.unwrap_or(usize::MAX), Ordering::Relaxed);
+    // Without the thread the run goes on unguarded.
+    WATCHING.call_once(|| drop(std::thread::Builder::new().spawn(watch)));
+}
+
+/// Holds the rest of the run to a budget in all, for a command that evaluates only once.
+pub fn allow_only(budget: Option<usize>) {
+    if let Some((budget, now)) = budget.zip(resident()) {
+        CEILING.fetch_min(budget.saturating_add(now + SLACK), Ordering::Relaxed);
+    }
+}
+
+/// Loads a file, which may take any of the memory that is left.
+pub fn unguarded<T>(load: impl FnOnce() -> T) -> T {
+    CEILING.store(usize::MAX, Ordering::Relaxed);
+    let loaded = load();
+    guard();
+    loaded
+}
+
+fn watch() {
+    loop {
+        std::thread::sleep(POLL);
+        let ceiling = CEILING.load(Ordering::Relaxed);
+        if resident().is_some_and(|now| now > ceiling) {
+            say(
+                "error",
+                format_args!("[xqview:limit] the run went past its memory limit of {} MiB in all", ceiling >> 20),
+            );
+            std::process::exit(1);
+        }
+    }
+}
