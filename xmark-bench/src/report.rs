@@ -1,7 +1,6 @@
 //! Figures as Markdown tables and as JSON, and progress on standard error.
 
 use std::fmt::{self, Display};
-use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -144,8 +143,8 @@ impl Progress {
         self.0.inc(1);
         self.0.set_message(what.to_string());
         if self.0.is_hidden() {
-            let (elapsed, steps) = (Duration::from_secs(self.0.elapsed().as_secs()), self.0.length().unwrap_or(0));
-            eprintln!("[{}/{steps} {elapsed:?}] {what}", self.0.position());
+            let (elapsed, steps) = (self.0.elapsed().as_secs(), self.0.length().unwrap_or(0));
+            eprintln!("[{}/{steps}, {elapsed} s] {what}", self.0.position());
         }
     }
 }

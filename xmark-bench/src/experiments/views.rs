@@ -45,7 +45,7 @@ impl Turns {
         for dataset in &datasets {
             let mut table = Table::new(
                 format!("Each view alone on {} ({})", dataset.label, Cell::Bytes(dataset.bytes as f64)),
-                "view|mean|median|p99|recompute|gain|deltas|mean delta|annotation|recomputed whole".split('|'),
+                "view|mean|median|p99|recompute|gain|deltas|mean delta|annotation|recomputed|fallbacks".split('|'),
             );
             self.take_turns(dataset, &views, &progress, report, |name, trial, Turn { times, lines }| {
                 let recompute = trial.recompute(Duration::from_millis(100))?.median();
@@ -61,6 +61,7 @@ impl Turns {
                     Cell::Bytes(lines.len() as f64 / deltas as f64),
                     Cell::Bytes(trial.maintainer().annotation_bytes(name)?.len() as f64),
                     Cell::Count(trial.maintainer().counters(name)?.recomputed()),
+                    Cell::Count(trial.maintainer().counters(name)?.fallbacks()),
                 ]);
                 Ok(())
             })?;
