@@ -216,7 +216,7 @@ impl Outcome {
         self.setup.source.snapshot(Side::New)
     }
 
-    /// The truth of an XPath expression over `$result`. XPath, unlike XQuery, has no references in its strings.
+    /// The truth of an XPath expression over `$result`. XPath, unlike XQuery, has no references and leaves line ends alone.
     pub(crate) fn test(&self, expression: &str, result: Sequence) -> Result<bool> {
         let (mut options, mut environment) = (self.setup.options.clone(), self.setup.environment.clone());
         if let [item @ Item::Node(_)] = &result[..] {
@@ -224,6 +224,10 @@ impl Outcome {
         }
         options.variables.push(Name::plain("result"));
         environment.variables.insert(0, (Name::plain("result"), result));
-        effective_boolean(&self.setup.run(&compile(&expression.replace('&', "&amp;"), &options)?, &environment)?)
+        effective_boolean(
+            &self
+                .setup
+                .run(&compile(&expression.replace('&', "&amp;").replace('\r', "&#xD;"), &options)?, &environment)?,
+        )
     }
 }
