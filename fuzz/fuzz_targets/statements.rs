@@ -1,0 +1,16 @@
+//! Whatever an updates file does, a view stays exact.
+
+#![no_main]
+
+use std::sync::LazyLock;
+
+use xqview::Query;
+
+static QUERY: LazyLock<Query> = LazyLock::new(|| Query::load(xqview_fuzz::PLAN, "report.plan").unwrap());
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    // An import would read whichever local file the fuzzer made up. Zero bytes are left out for UTF-16.
+    if !String::from_utf8_lossy(bytes).replace('\0', "").contains("import") {
+        xqview_fuzz::maintain(&QUERY, &xqview_fuzz::statements(bytes)).unwrap();
+    }
+});
