@@ -73,3 +73,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     assert_eq!(cache.get("b2")?, "<article><h1>Kim</h1><p>21 left</p></article>");
     Ok(())
 }
+
+#[test]
+fn a_write_patches_the_cached_page() {
+    main().unwrap();
+}

@@ -47,6 +47,10 @@ impl Query {
     pub fn load(bytes: &[u8], file: impl AsRef<Path>) -> Result<Query> {
         let file = file.as_ref();
         let in_file = |error| Error::of(error).in_file(file);
+        if bytes.is_empty() {
+            let message = "the query is empty; if this was a plan it is truncated, and `xqview compile` rebuilds it";
+            return Err(Error::new("XPST0003", message).in_file(file));
+        }
         if !PlanFile::is_meant_by(bytes) {
             return Query::of_text(
                 &xqview_xdm::decode_text(bytes).map_err(in_file)?,

@@ -7,7 +7,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Once;
 
-use xqview::{Annotation, Delta, DeltaLine, Document, Query, Script, Settings, Source, View};
+use xqview::{Annotation, Delta, DeltaLine, Document, Query, Script, Settings, Source, Statement, View};
 
 const VIEW: &str = "\
 declare variable $least as xs:decimal external;
@@ -102,12 +102,61 @@ fn the_stored_annotation_and_the_stored_delta_lines_still_maintain_the_view() {
     assert_lead_to_the_final_view(&String::from_utf8(golden("report.jsonl")).unwrap(), &updated);
 }
 
+const STEPS: [i8; 2] = [1, -1];
+
+/// A golden file with one byte of its payload changed, for each byte and step, and with a checksum that fits.
+fn altered(name: &str) -> impl Iterator<Item = Vec<u8>> {
+    let golden = golden(name);
+    (28..golden.len()).flat_map(|index| STEPS.map(|step| (index, step))).map(move |(index, step)| {
+        let mut bytes = golden.clone();
+        bytes[index] = bytes[index].wrapping_add_signed(step);
+        let checksum = checksum(&bytes);
+        bytes[20..28].copy_from_slice(&checksum);
+        bytes
+    })
+}
+
+fn checksum(file: &[u8]) -> [u8; 8] {
+    xxhash_rust::xxh3::xxh3_64(&[&file[..20], &file[28..]].concat()).to_le_bytes()
+}
+
+#[test]
+fn an_altered_plan_is_refused_or_runs_without_a_panic() {
+    let sale =
+        Statement::compile("insert node <sale book='b3' copies='4'/> into //sales, delete node //book[1]").unwrap();
+    let (mut refused, mut run) = (0, 0);
+    for bytes in altered("report.plan") {
+        match Query::load(&bytes, "report.plan") {
+            Ok(query) => {
+                let mut source = source();
+                let mut annotation = query.materialize(&source, &settings()).1;
+                annotation.translate(&source.stage(&sale, &Settings::new()).unwrap()).ok();
+                run += 1;
+            }
+            Err(error) => refused += usize::from(error.code() == "xqview:plan"),
+        }
+    }
+    assert!(refused > 0 && run > 0);
+    assert_eq!(refused + run, STEPS.len() * (golden("report.plan").len() - 28));
+}
+
+#[test]
+fn an_altered_annotation_is_refused_or_can_be_written_again() {
+    let (query, source) = (Query::load(&golden("report.plan"), "report.plan").unwrap(), source());
+    for bytes in altered("report.annotation") {
+        match Annotation::from_bytes(&bytes, &query, &source, &Settings::new()) {
+            Ok(annotation) => assert!(annotation.to_bytes(&source).is_ok()),
+            Err(error) => assert_eq!(error.code(), "xqview:annotation"),
+        }
+    }
+}
+
 #[test]
 fn the_headers_are_as_documented() {
     for (name, magic) in [("report.plan", b"\x89XQVPLN\n"), ("report.annotation", b"\x89XQVANN\n")] {
         let bytes = golden(name);
         assert_eq!(&bytes[..8], magic);
         assert_eq!(bytes[12..20], (bytes.len() as u64 - 28).to_le_bytes());
-        assert_eq!(bytes[20..28], xxhash_rust::xxh3::xxh3_64(&[&bytes[..20], &bytes[28..]].concat()).to_le_bytes());
+        assert_eq!(bytes[20..28], checksum(&bytes));
     }
 }

@@ -86,7 +86,8 @@ fn a_failure_leaves_every_file_as_it_was() {
 #[test]
 fn a_spoiled_file_is_refused_with_the_cause_and_the_remedy() {
     type Spoil = fn(&mut Vec<u8>);
-    let spoils: [(Spoil, &str); 6] = [
+    let spoils: [(Spoil, &str); 7] = [
+        (Vec::clear, "is truncated"),
         (|bytes| bytes.truncate(5), "is truncated"),
         (|bytes| bytes.truncate(bytes.len() - 1), "is truncated"),
         (|bytes| bytes[40] ^= 1, "is damaged"),

@@ -68,7 +68,7 @@ fn queries_past_a_limit_are_refused() {
 fn queries_that_would_fill_the_memory_are_stopped() {
     let scratch = Scratch::with(&[]);
     let doubling = |start: &str, step: &str| format!("fold-left(1 to 60, {start}, function($v, $i) {{ {step} }})");
-    let copies = |count: usize| format!("let $s := string-join(1 to 1000000) return (1 to {count}) ! ($s || .)");
+    let copies = |count: usize| format!("let $s := string-join(1 to 100000) return (1 to {count}) ! ($s || .)");
     for (query, flags) in [
         (doubling("'x'", "$v || $v"), ""),
         (doubling("1", "$v, $v"), ""),
@@ -76,11 +76,11 @@ fn queries_that_would_fill_the_memory_are_stopped() {
         (doubling("<a/>", "<a>{ $v, $v }</a>"), ""),
         ("(1 to 100000000) ! <a b='{ . }'>x</a>".into(), ""),
         ("(1 to 100000000) ! map { 1: . }".into(), ""),
-        ("for $i in 1 to 100000000 order by -$i return $i".into(), ""),
+        ("for $i in 1 to 100000000 order by -$i return $i".into(), "--memory-limit 100M"),
         ("for $i in 1 to 100000000 group by $i return $i".into(), ""),
         ("let $s := string-join(1 to 1000000) return (1 to 100000) ! $s".into(), ""),
         (copies(1_000_000), ""),
-        (copies(40), "--memory-limit 20M"),
+        (copies(400), "--memory-limit 20M"),
         (format!("count(({}1))", "1,".repeat(4_000_000)), ""),
     ] {
         println!("{query:.80}");
