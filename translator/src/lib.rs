@@ -51,6 +51,8 @@ pub struct Translation {
     pub tier: Tier,
     /// How many costly operators were evaluated again for want of a rule, or loops gone through from end to end.
     pub fallbacks: usize,
+    /// Unless the whole view was evaluated, the work of evaluation, roughly in operators run and nodes visited.
+    pub work: usize,
     /// The view's update, or the error that the view raises from now on.
     pub delta: Result<Update>,
 }
@@ -68,7 +70,7 @@ pub fn translate(
     let is_hit = |document| program.footprint().is_hit_at(source.tree(document).root());
     match rebinds(source) || source.changed().any(is_hit) {
         true => translate_relevant(program, source, environment, annotation),
-        false => Translation { tier: Tier::Skipped, fallbacks: 0, delta: Ok(Update::new()) },
+        false => Translation { tier: Tier::Skipped, fallbacks: 0, work: 0, delta: Ok(Update::new()) },
     }
 }
 
@@ -89,13 +91,14 @@ pub fn translate_relevant(
         if let State::Noted(part) = &mut annotation.state
             && let Ok(delta) = translator.view(part, style)
         {
+            let work = translator.old.spent() + translator.new.machine.spent();
             let tier = if translator.recomputed { Tier::Recomputed } else { Tier::Translated };
-            return Translation { tier, fallbacks: translator.fallbacks, delta: Ok(delta) };
+            return Translation { tier, fallbacks: translator.fallbacks, work, delta: Ok(delta) };
         }
     }
     Translation {
         tier: Tier::Recomputed,
-        fallbacks: 1,
+        fallbacks: 1, work: 0,
         delta: recompute_view(program, source, environment, annotation),
     }
 }
