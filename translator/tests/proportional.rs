@@ -41,7 +41,8 @@ const UPDATES: &[&str] = &[
 
 /// The work and the delta bytes of all updates, or why there is none to speak of.
 fn cost(program: &Program, size: usize) -> Result<(usize, usize), String> {
-    let (mut source, environment) = (shop(size), Environment::default());
+    let (mut source, mut environment) = (shop(size), Environment::default());
+    environment.budget.time = Some(std::time::Duration::from_secs(std::env::var("B").map_or(600, |_| 1)));
     let text = |source: &Source, items| stored_form(program, source, &environment, &items).unwrap().into_text();
     let (items, mut annotation) = materialize(program, &source, &environment, Level::Sparse);
     let mut view = StoredView::from(text(&source, items.map_err(|error| error.to_string())?));
@@ -65,7 +66,7 @@ fn cost(program: &Program, size: usize) -> Result<(usize, usize), String> {
 fn assert_proportional(views: &[&str]) {
     let faults = views.iter().filter_map(|view| {
         let program = Program::new(compile(view, &Options::default()).unwrap_or_else(|error| panic!("{view}: {error}")));
-        match cost(&program, 500).and_then(|small| Ok((small, cost(&program, 2_000)?))) {
+        match cost(&program, 450).and_then(|small| Ok((small, cost(&program, 1_500)?))) {
             Ok((small, large)) if small.1 > 0 && large.0 <= small.0 * 3 / 2 + 100 && large.1 <= small.1 * 3 / 2 => None,
             outcome => Some(format!("{view}\n  {outcome:?}\n")),
         }

@@ -18,6 +18,8 @@ impl Kinds {
     pub(crate) const ELEMENT: Kinds = Kinds(2);
     pub(crate) const ATTRIBUTE: Kinds = Kinds(4);
     pub(crate) const TEXT: Kinds = Kinds(8);
+    /// Comments, processing instructions and namespaces.
+    pub(crate) const MINOR_NODE: Kinds = Kinds(16);
     pub(crate) const NODE: Kinds = Kinds(31);
     pub(crate) const UNTYPED: Kinds = Kinds(32);
     pub(crate) const STRING: Kinds = Kinds(64);
@@ -40,7 +42,7 @@ impl Kinds {
             Some(Kind::Element) => Kinds::ELEMENT,
             Some(Kind::Attribute) => Kinds::ATTRIBUTE,
             Some(Kind::Text) => Kinds::TEXT,
-            Some(Kind::Comment | Kind::Instruction | Kind::Namespace) => Kinds(16),
+            Some(Kind::Comment | Kind::Instruction | Kind::Namespace) => Kinds::MINOR_NODE,
         }
     }
 

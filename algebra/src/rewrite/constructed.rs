@@ -4,7 +4,7 @@
 use xqview_xdm::Kind;
 
 use super::{Fired, Rewriter};
-use crate::analysis::Kinds;
+use crate::analysis::{Kinds, Shape};
 use crate::path::Axis;
 use crate::plan::{Op, OpKind, Slot};
 
@@ -51,6 +51,14 @@ impl Rewriter<'_> {
             return None;
         }
         let shapes: Vec<_> = element.args.iter().map(|part| self.shape(part)).collect();
+        // What the element declares for its attributes, or is given as namespace nodes, its children inherit.
+        let declares = |(part, shape): (&Op, &Shape)| match part.kind {
+            OpKind::Attr(Some(name)) => name.has_namespace(),
+            _ => shape.may_be(Kinds::ATTRIBUTE.or(Kinds::MINOR_NODE)),
+        };
+        if element.args.iter().zip(&shapes).any(declares) {
+            return None;
+        }
         if shapes.iter().all(|shape| shape.at_most_one) {
             return self.enter_nested(op);
         }

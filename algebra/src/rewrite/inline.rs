@@ -67,6 +67,9 @@ fn bind_globals(plan: &mut Plan) {
     let mut pending: Vec<(&Op, bool)> = vec![(&plan.main.op, false)];
     pending.extend(plan.globals.iter().map(|global| (&global.body.op, false)));
     pending.extend(plan.functions.iter().filter(|_| dynamic).map(|function| (&function.body.op, true)));
+    // `try` does not catch the error of a variable's initializer, which it would of a lazy `let`.
+    let controls = plan.bodies().flat_map(|body| body.op.walk()).filter(|op| matches!(op.kind, OpKind::Control(_)));
+    pending.extend(controls.map(|op| (op, true)));
     while let Some((body, in_function)) = pending.pop() {
         for op in body.walk() {
             let callee = match &op.kind {
