@@ -99,7 +99,10 @@ fn functions_close_over_variables_and_convert_arguments() {
         ("declare function local:f($n as xs:integer) { $n idiv 1000 }; for-each(//@year, local:f#1)", "1 2"),
         ("concat(?, '-', ?)('a', 'b') => upper-case()", "A-B"),
         ("map { 'k': [1, (2, 3)] }?k?2", "2 3"),
-        ("let $a := 1, $b := 2 return function($c as xs:integer) { for $d in 4 return $b || $d || $a || $c }(3)", "2413"),
+        (
+            "let $a := 1, $b := 2 return function($c as xs:integer) { for $d in 4 return $b || $d || $a || $c }(3)",
+            "2413",
+        ),
         ("function() { . }()", "XPDY0002"),
         ("declare variable $given as xs:integer external; $given instance of xs:integer", "true"),
     ]);

@@ -105,7 +105,7 @@ impl StoredView {
         if Format::of(program) != Format::Xml {
             return serialize(machine.snapshot, items, &program.plan().output()).map(StoredView::Text);
         }
-        machine.document(items).map(StoredView::Xml).map_err(|error| match error.is_engine() {
+        machine.result_tree(items).map(StoredView::Xml).map_err(|error| match error.is_engine() {
             true => error,
             false => Error::new("SENR0001", "an attribute, a map or a function cannot be written as XML by itself"),
         })

@@ -77,7 +77,7 @@ impl<'a> Instrumentor<'a> {
         let mark = self.log.len();
         let is_compared = self.program.facts(op).result.identity;
         let noted = match op.kind {
-            OpKind::Id | OpKind::Empty | OpKind::Const(_) | OpKind::Var(_) => {
+            _ if matches!(op.kind, OpKind::Empty | OpKind::Const(_) | OpKind::Var(_)) || op.is_fixed_node() => {
                 Ok((self.machine.eval(op)?, Note::Nothing))
             }
             _ => match (self.nesting > 0).then(|| self.plain(op, self.grain)).transpose()?.flatten() {

@@ -98,7 +98,8 @@ pub fn translate_relevant(
     }
     Translation {
         tier: Tier::Recomputed,
-        fallbacks: 1, work: 0,
+        fallbacks: 1,
+        work: 0,
         delta: recompute_view(program, source, environment, annotation),
     }
 }

@@ -11,7 +11,9 @@ impl<'a> Translator<'a> {
     /// `ID` passes the source's update on, tuple access passes its variable's, and the others never change.
     pub(crate) fn leaf(&mut self, op: &'a Op, out: &mut Edits) -> Result<()> {
         match op.kind {
-            OpKind::Id => out.extend(self.old.eval(op)?.iter().filter_map(|root| succeed(self.source, 0, root, root))),
+            _ if op.is_fixed_node() => {
+                out.extend(self.old.eval(op)?.iter().filter_map(|root| succeed(self.source, 0, root, root)))
+            }
             OpKind::Var(slot) => match self.variable(slot) {
                 Bound::Value(edits) => out.extend(edits.iter().cloned()),
                 Bound::Table(_) => return Err(misfit()),

@@ -14,9 +14,14 @@ fn shop(size: usize) -> Source {
         format!("<person id='p{n}' city='c{city}'><name>N{n:05}</name><age>{age}</age><likes item='i{n}'/></person>")
     });
     let orders = each(&|n| {
-        format!("<order id='o{n}' by='p{}'><total>{n}.5</total><line item='i{n}'/><line item='i{}'/></order>", n / 2, n + 1)
+        format!(
+            "<order id='o{n}' by='p{}'><total>{n}.5</total><line item='i{n}'/><line item='i{}'/></order>",
+            n / 2,
+            n + 1
+        )
     });
-    let items = each(&|n| format!("<item id='i{n}' kind='k{}'><title>T{n}</title><note>a <b>b</b></note></item>", n % 3));
+    let items =
+        each(&|n| format!("<item id='i{n}' kind='k{}'><title>T{n}</title><note>a <b>b</b></note></item>", n % 3));
     let mut source = Source::default();
     let xml = format!("<shop><people>{people}</people><orders>{orders}</orders><items>{items}</items></shop>");
     source.add("shop.xml", parse_document(&xml).unwrap()).unwrap();
@@ -41,8 +46,7 @@ const UPDATES: &[&str] = &[
 
 /// The work and the delta bytes of all updates, or why there is none to speak of.
 fn cost(program: &Program, size: usize) -> Result<(usize, usize), String> {
-    let (mut source, mut environment) = (shop(size), Environment::default());
-    environment.budget.time = Some(std::time::Duration::from_secs(std::env::var("B").map_or(600, |_| 1)));
+    let (mut source, environment) = (shop(size), Environment::default());
     let text = |source: &Source, items| stored_form(program, source, &environment, &items).unwrap().into_text();
     let (items, mut annotation) = materialize(program, &source, &environment, Level::Sparse);
     let mut view = StoredView::from(text(&source, items.map_err(|error| error.to_string())?));
@@ -65,7 +69,8 @@ fn cost(program: &Program, size: usize) -> Result<(usize, usize), String> {
 
 fn assert_proportional(views: &[&str]) {
     let faults = views.iter().filter_map(|view| {
-        let program = Program::new(compile(view, &Options::default()).unwrap_or_else(|error| panic!("{view}: {error}")));
+        let program =
+            Program::new(compile(view, &Options::default()).unwrap_or_else(|error| panic!("{view}: {error}")));
         match cost(&program, 450).and_then(|small| Ok((small, cost(&program, 1_500)?))) {
             Ok((small, large)) if small.1 > 0 && large.0 <= small.0 * 3 / 2 + 100 && large.1 <= small.1 * 3 / 2 => None,
             outcome => Some(format!("{view}\n  {outcome:?}\n")),
@@ -107,6 +112,7 @@ fn joins() {
          where $p/@id = $o/@by and $l/@item = $i/@id and $o/total > 1 return <r>{ $p/name, $i/title }</r>",
         "for $i in //item return <r>{ for $o in //order, $l in $o/line where $l/@item = $i/@id return string($o/total) }</r>",
         "//person[@id = //order/@by]/name",
+        "doc('shop.xml')//person[@id = /shop/orders/order/@by]/name",
         "//person[not(@id = /shop/orders/order/@by)]/name",
         "for $p in //person where every $o in //order[@by = $p/@id] satisfies $o/total > 3 return $p/name",
         "for $p in //person where some $o in //order satisfies ($o/total > 3 and $o/@by = $p/@id) return $p/name",

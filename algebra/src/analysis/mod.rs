@@ -8,7 +8,7 @@ use xqview_xdm::ItemType;
 
 pub(crate) use effects::Effects;
 pub use footprint::{Depth, Footprint, Pattern};
-pub(crate) use shape::{Kinds, Order, Shape, Shapes};
+pub(crate) use shape::{Home, Kinds, Order, Shape, Shapes};
 
 use crate::path::{Axis, NameTest, Step};
 use crate::plan::{Aggregate, Op, OpId, OpKind, Plan, Slot};

@@ -2,7 +2,8 @@
 
 use std::rc::Rc;
 
-use xqview_xdm::{AtomicType, ItemType, Kind, Occurrence, SequenceType};
+use ecow::EcoString;
+use xqview_xdm::{Atomic, AtomicType, ItemType, Kind, Occurrence, SequenceType};
 
 use super::Effects;
 use crate::path::{Axis, Path};
@@ -84,6 +85,15 @@ pub(crate) enum Order {
     Flat,
 }
 
+/// A tree of the source.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Home {
+    /// That of the initial context item.
+    Context,
+    /// The one that `fn:doc` gives for this name.
+    Document(EcoString),
+}
+
 /// Says that all nodes of a value are in the subtree of one node that a variable holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 struct Within {
@@ -115,8 +125,8 @@ pub(crate) struct Shape {
     within: Option<Within>,
     /// All nodes are made by this very evaluation.
     fresh: bool,
-    /// All nodes are in the tree of the initial context item.
-    pub(crate) at_home: bool,
+    /// The tree that all nodes are in.
+    pub(crate) home: Option<Home>,
     /// The value does not depend on the source.
     pub(crate) stable: bool,
     /// Evaluating it raises no error.
@@ -134,7 +144,7 @@ impl Shape {
             column: Order::Unknown,
             within: None,
             fresh: false,
-            at_home: false,
+            home: None,
             stable: false,
             safe: false,
             fields: None,
@@ -148,7 +158,7 @@ impl Shape {
     }
 
     fn empty() -> Shape {
-        Shape { fresh: true, at_home: true, ..Shape::of(Kinds(0)).counted(false, true) }
+        Shape { fresh: true, ..Shape::of(Kinds(0)).counted(false, true) }
     }
 
     fn typed(ty: &SequenceType) -> Shape {
@@ -215,7 +225,7 @@ impl Shape {
                 .filter(|(a, b)| a.below() == b.below())
                 .map(|(a, b)| if b.is_itself { a } else { b }),
             fresh: self.fresh && other.fresh,
-            at_home: self.at_home && other.at_home,
+            home: self.home.clone().filter(|home| other.home.as_ref() == Some(home)),
             ..Shape::of(self.kinds.or(other.kinds))
         }
     }
@@ -330,7 +340,7 @@ impl<'e> Shapes<'e> {
         let first = || args[0].clone();
         let boolean = Shape::one(Kinds::BOOLEAN);
         match &op.kind {
-            OpKind::Id => (Shape { at_home: true, ..Shape::one(Kinds::ANY) }, true),
+            OpKind::Id => (Shape { home: Some(Home::Context), ..Shape::one(Kinds::ANY) }, true),
             OpKind::Empty => (Shape::empty(), true),
             OpKind::Const(value) => (Shape::one(Kinds::of_atomic(value.type_of())), true),
             OpKind::Var(slot) => (self.slot(*slot), true),
@@ -498,7 +508,9 @@ fn call(op: &Op, primitive: &Primitive, args: &[Shape]) -> (Shape, bool) {
         Primitive::Nodes => {
             (Shape { kinds: Kinds(args[0].kinds.0 & Kinds::NODE.0), ..first() }, args[0].is(Kinds::NODE))
         }
-        Primitive::Root => (Shape { at_home: args[0].at_home, ..Shape::one(Kinds::DOCUMENT) }, args[0].at_home),
+        Primitive::Root => {
+            (Shape { home: args[0].home.clone(), ..Shape::one(Kinds::DOCUMENT) }, args[0].home.is_some())
+        }
         Primitive::Text => (Shape { fresh: true, ..Shape::of(Kinds::TEXT).counted(false, true) }, false),
         Primitive::Builtin(builtin) => match (op.builtin().map(|named| named.0), args) {
             (Some("data"), [input]) => (input.atomized(), input.is(Kinds::NODE.or(Kinds::ATOMIC))),
@@ -510,6 +522,15 @@ fn call(op: &Op, primitive: &Primitive, args: &[Shape]) -> (Shape, bool) {
             (Some("string"), [input]) => {
                 (Shape::one(Kinds::STRING), input.at_most_one && input.is(Kinds::NODE.or(Kinds::ATOMIC)))
             }
+            (Some("root"), [node]) => {
+                (Shape { home: node.home.clone(), ..Shape::of(Kinds::NODE) }.counted(node.at_least_one, true), false)
+            }
+            (Some("doc"), _) => match &op.args[0].kind {
+                OpKind::Const(Atomic::String(name)) => {
+                    (Shape { home: Some(Home::Document(name.clone())), ..Shape::one(Kinds::DOCUMENT) }, false)
+                }
+                _ => (Shape::typed(builtin.result()), false),
+            },
             (Some("collection"), _) => (Shape { order: Order::Flat, ..Shape::of(Kinds::DOCUMENT) }, false),
             _ => (Shape::typed(builtin.result()), false),
         },

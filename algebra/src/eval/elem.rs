@@ -12,6 +12,8 @@ pub(crate) struct Content {
     builder: Builder,
     /// Whether a space is due before another atomic value.
     after_atomic: bool,
+    /// Whether it is the query's result being stored, which the query's modes of copying do not govern.
+    is_result: bool,
 }
 
 impl Content {
@@ -75,6 +77,7 @@ impl<'a> Machine<'a> {
                 match node.kind() {
                     Kind::Attribute => content.attribute(node.name(), node.value())?,
                     Kind::Namespace => content.namespace(node.name().local(), node.value())?,
+                    _ if content.is_result => self.charge(content.builder.copy(node))?,
                     _ => {
                         let prolog = &self.plan.prolog;
                         self.charge(content.builder.copy_as(
@@ -210,8 +213,16 @@ impl<'a> Machine<'a> {
     }
 
     /// A document node with these items as its content.
-    pub fn document(&mut self, items: &[Item]) -> Result<Tree> {
-        let mut content = Content::default();
+    pub(crate) fn document(&mut self, items: &[Item]) -> Result<Tree> {
+        self.fill_document(items, Content::default())
+    }
+
+    /// A query's result as the children of a document node.
+    pub fn result_tree(&mut self, items: &[Item]) -> Result<Tree> {
+        self.fill_document(items, Content { is_result: true, ..Content::default() })
+    }
+
+    fn fill_document(&mut self, items: &[Item], mut content: Content) -> Result<Tree> {
         content.builder.start_document();
         items.iter().try_for_each(|item| self.add_content(item, &mut content))?;
         Ok(content.builder.finish())

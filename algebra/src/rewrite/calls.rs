@@ -3,7 +3,7 @@
 use xqview_xdm::{Atomic, Comparison, ItemType, Name, Occurrence, SequenceType};
 
 use super::{Fired, Rewriter};
-use crate::analysis::Kinds;
+use crate::analysis::{Home, Kinds};
 use crate::plan::{Aggregate, Matching, Op, OpKind};
 use crate::primitive::Primitive;
 
@@ -15,12 +15,7 @@ impl Rewriter<'_> {
             Primitive::Nodes if self.shape(&op.args[0]).is(Kinds::NODE) => op.become_arg(0),
             Primitive::Treat(ty, _) | Primitive::Coerce(ty) if self.shape(&op.args[0]).has_type(ty) => op.become_arg(0),
             Primitive::Nodes | Primitive::Treat(..) | Primitive::Coerce(_) => self.distribute(op),
-            Primitive::Root => {
-                let shape = self.shape(&op.args[0]);
-                let is_elsewhere = !matches!(op.args[0].kind, OpKind::Id);
-                (is_elsewhere && shape.at_home && shape.is_one() && shape.is(Kinds::NODE))
-                    .then(|| op.args[0] = Op::new(OpKind::Id, Vec::new(), op.span))
-            }
+            Primitive::Root => self.root(op),
             Primitive::Field(field) => match op.args[0].kind {
                 OpKind::Call(Primitive::Tuple) => {
                     *op = op.args[0].args.get_mut(*field as usize)?.take();
@@ -34,6 +29,17 @@ impl Rewriter<'_> {
                 (shape.at_most_one && shape.is(Kinds::NUMBER)).then(|| op.kind = OpKind::Call(compare))
             }
             _ => None,
+        }
+    }
+
+    /// The root of a node from a known tree does not depend on that node.
+    fn root(&mut self, op: &mut Op) -> Fired {
+        let (shape, span) = (self.shape(&op.args[0]), op.span);
+        match shape.home.as_ref().filter(|_| shape.is_one() && shape.is(Kinds::NODE))? {
+            Home::Context if matches!(op.args[0].kind, OpKind::Id) => None,
+            Home::Context => op.args[0].set(Op::new(OpKind::Id, Vec::new(), span)),
+            Home::Document(name) => op
+                .set(Op::function("doc", vec![Op::new(OpKind::Const(Atomic::String(name.clone())), Vec::new(), span)])),
         }
     }
 
@@ -74,6 +80,7 @@ impl Rewriter<'_> {
                 _ => return None,
             },
             ("true" | "false", 0) => return op.set(constant(Atomic::Boolean(name == "true"))),
+            ("root", 1) => return self.root(op),
             ("unordered", 1) => return op.become_arg(0),
             ("data", 1) if self.shape(&op.args[0]).is(Kinds::ATOMIC) => return op.become_arg(0),
             ("data", 1) => return self.distribute(op),
@@ -131,7 +138,7 @@ impl Rewriter<'_> {
             OpKind::Let { .. } | OpKind::Index { .. } => op.sink_into_first(),
             OpKind::OrderBy(_) if counts || asks => input.become_arg(0),
             OpKind::DocOrder if asks => input.become_arg(0),
-            OpKind::Map { .. } if counts || asks => {
+            OpKind::Map { .. } if (counts || asks) && !input.args[1].checks_type() => {
                 let body = self.shape(&input.args[1]);
                 if body.at_least_one && (asks || body.at_most_one) { input.become_arg(0) } else { forget_values(input) }
             }

@@ -53,8 +53,7 @@ impl Rewriter<'_> {
         let copies = (is_trivial(value) && (!uses.in_control || self.shape(value).safe))
             || self.is_only_navigated(value, rest, slot);
         // A declared type is checked even if nothing reads the variable.
-        let is_checked = matches!(value.kind, OpKind::Call(Primitive::Treat(..) | Primitive::Coerce(_) | Primitive::Nodes));
-        if (uses.count > 0 || is_checked) && !moves && !copies {
+        if (uses.count > 0 || value.checks_type()) && !moves && !copies {
             return self.lift_condition(op);
         }
         let mut value = op.args[0].take();

@@ -27,6 +27,10 @@ const FUEL: usize = 2_000_000;
 impl Plan {
     /// Applies all rewrites.
     pub fn rewrite(&mut self) {
+        // In the other modes a copy differs from a nested constructor, which the rules take to be the same.
+        if !self.prolog.copies_plainly() {
+            return self.tune_statement();
+        }
         inline::inline(self);
         let effects = Effects::of(self);
         for (index, body) in self.bodies_mut().enumerate() {
@@ -200,6 +204,10 @@ impl Op {
         inner.args[1] = self.take();
         *self = inner;
         Some(())
+    }
+
+    fn checks_type(&self) -> bool {
+        matches!(self.kind, OpKind::Call(Primitive::Treat(..) | Primitive::Coerce(_) | Primitive::Nodes))
     }
 
     fn uses(&self, slot: Slot) -> bool {
