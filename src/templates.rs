@@ -31,7 +31,7 @@ pub(crate) struct Templates(HashMap<u64, Known>);
 enum Known {
     Once,
     Unfit,
-    Template(Template),
+    Template(Box<Template>),
 }
 
 #[derive(Debug)]
@@ -113,7 +113,7 @@ impl Templates {
         }
         let learn = |known: &mut Known| {
             if matches!(known, Known::Once) {
-                *known = Template::of(scan, options).map_or(Known::Unfit, Known::Template);
+                *known = Template::of(scan, options).map(Box::new).map_or(Known::Unfit, Known::Template);
             }
         };
         self.0.entry(scan.hash).and_modify(learn).or_insert(Known::Once);

@@ -152,6 +152,20 @@ fn an_altered_annotation_is_refused_or_can_be_written_again() {
 }
 
 #[test]
+fn a_plan_of_an_older_version_is_compiled_again_from_the_modules_that_it_holds() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("m.xqm"), "module namespace m = 'urn:m'; declare variable $m:n := 42;").unwrap();
+    let text = b"import module namespace m = 'urn:m' at 'm.xqm'; $m:n";
+    let mut bytes = Query::load(text, folder.path().join("view.xq")).unwrap().to_bytes().unwrap();
+    folder.close().unwrap();
+
+    bytes[8] -= 1;
+    let checksum = checksum(&bytes);
+    bytes[20..28].copy_from_slice(&checksum);
+    assert_eq!(Query::load(&bytes, "view.plan").unwrap().evaluate(&Source::new(), &Settings::new()).unwrap(), "42");
+}
+
+#[test]
 fn the_headers_are_as_documented() {
     for (name, magic) in [("report.plan", b"\x89XQVPLN\n"), ("report.annotation", b"\x89XQVANN\n")] {
         let bytes = golden(name);

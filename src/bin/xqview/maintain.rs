@@ -227,3 +227,22 @@ impl Stored {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn verification_tells_each_way_in_which_a_view_can_be_wrong() {
+        let error = Query::compile("(").unwrap_err();
+        let view = Some(View::from(String::from("<a>1</a>")));
+        let mut stored = Stored { path: PathBuf::new(), view, error: None, delta_bytes: 0, is_written: false };
+        assert_eq!(stored.difference(Ok("<a>1</a>".into())), None);
+        assert!(stored.difference(Ok("<a>2</a>".into())).unwrap().contains("after 3 characters"));
+        assert!(stored.difference(Err(error.clone())).unwrap().starts_with("has a result"));
+
+        stored.error = Some(error.clone());
+        assert!(stored.difference(Ok("<a>1</a>".into())).unwrap().starts_with("fails"));
+        assert_eq!(stored.difference(Err(error)), None);
+    }
+}
