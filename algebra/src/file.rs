@@ -56,9 +56,9 @@ impl PlanFile {
         if payload.version < ENVELOPE.version {
             return Ok(PlanFile::Outdated(texts));
         }
-        let mut plan: Box<Plan> = payload.next_checked(|plan: &Box<Plan>| validate(plan))?;
+        let mut plan = payload.next_checked(validate)?;
         plan.prolog.modules.iter_mut().zip(texts).for_each(|(module, text)| (module.file, module.text) = text);
-        Ok(PlanFile::Current(plan))
+        Ok(PlanFile::Current(Box::new(plan)))
     }
 }
 
