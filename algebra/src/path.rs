@@ -62,19 +62,24 @@ impl Step {
     pub const DESCEND: Step = Step { axis: Axis::DescendantOrSelf, kind: None, name: NameTest::Any };
 
     /// Whether a node with this kind and name passes the test.
-    #[inline]
+    #[inline(always)]
     pub fn admits(&self, kind: Kind, name: Name) -> bool {
         self.kind.is_none_or(|wanted| wanted == kind)
             && match self.name {
                 NameTest::Any => true,
                 NameTest::Is(wanted) => wanted.matches(name),
-                NameTest::Namespace(wanted) => wanted.uri() == name.uri(),
-                NameTest::Local(wanted) => wanted.local() == name.local(),
+                NameTest::Namespace(_) | NameTest::Local(_) => self.admits_part(name),
             }
     }
 
+    #[inline(never)]
+    fn admits_part(&self, name: Name) -> bool {
+        matches!(self.name, NameTest::Namespace(wanted) if wanted.uri() == name.uri())
+            || matches!(self.name, NameTest::Local(wanted) if wanted.local() == name.local())
+    }
+
     /// Whether a node passes the test.
-    #[inline]
+    #[inline(always)]
     pub fn accepts(&self, node: Cursor<'_>) -> bool {
         self.admits(node.kind(), node.name())
     }

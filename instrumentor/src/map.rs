@@ -127,6 +127,9 @@ impl MapNote {
     }
 }
 
+/// A loop's driver, and what each iteration is for with its item.
+type Driven = (Driver, Vec<(Origin, Item)>);
+
 impl<'a> Instrumentor<'a> {
     pub(crate) fn map(&mut self, op: &'a Op, need: Need) -> Result<(Sequence, Note)> {
         let each = Loop::of(op);
@@ -161,7 +164,7 @@ impl<'a> Instrumentor<'a> {
         noted
     }
 
-    fn drive(&mut self, each: Loop<'a>) -> Result<(Driver, Vec<(Origin, Item)>)> {
+    fn drive(&mut self, each: Loop<'a>) -> Result<Driven> {
         let (input, mark) = (each.input, self.log.len());
         if each.position.is_none() {
             if let Some(driven) = self.drive_by_key(input)? {
@@ -180,7 +183,7 @@ impl<'a> Instrumentor<'a> {
         Ok((Driver::Items(note), (0..).zip(&items).map(origin).collect()))
     }
 
-    fn drive_by_key(&mut self, input: &'a Op) -> Result<Option<(Driver, Vec<(Origin, Item)>)>> {
+    fn drive_by_key(&mut self, input: &'a Op) -> Result<Option<Driven>> {
         match &input.kind {
             OpKind::TreeJoin(path) if path.is_downward() && self.program.facts(&input.args[0]).is_single => {
                 let context = self.cell(&input.args[0])?;

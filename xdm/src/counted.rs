@@ -1,6 +1,7 @@
 //! The counted sequence: a B-tree whose entries have stable handles, positions and running measures.
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use smallvec::{SmallVec, smallvec};
 
 /// What a [`Counted`] sums over its entries. `then` must be associative, with the default as its unit.
 pub trait Measure: Copy + Default {
@@ -59,8 +60,11 @@ struct Entry<T> {
 struct Block<M> {
     parent: u32,
     leaf: bool,
-    slots: Vec<Slot<M>>,
+    /// They are inline, as a step down the tree then waits for memory once.
+    slots: Slots<M>,
 }
+
+type Slots<M> = SmallVec<[Slot<M>; FANOUT]>;
 
 /// An entry (in a leaf) or a block, with a summary of all the entries under it.
 #[derive(Clone, Copy, Debug)]
@@ -258,7 +262,7 @@ impl<T, M: Measure> Counted<T, M> {
 
     fn link(&mut self, position: usize, id: u32, measure: M) {
         if self.root == NONE {
-            self.root = self.add_block(true, Vec::new());
+            self.root = self.add_block(true, Slots::new());
         }
         let (mut at, mut index) = self.descend(position);
         let mut slot = Slot { id, first: id, count: 1, measure };
@@ -270,7 +274,7 @@ impl<T, M: Measure> Counted<T, M> {
                 block.slots.insert(index, slot);
                 return self.refresh(at);
             }
-            let mut upper = block.slots.split_off(FANOUT / 2);
+            let mut upper = block.slots.drain(FANOUT / 2..).collect::<Slots<M>>();
             match index.checked_sub(FANOUT / 2) {
                 Some(index) => upper.insert(index, slot),
                 None => block.slots.insert(index, slot),
@@ -280,7 +284,7 @@ impl<T, M: Measure> Counted<T, M> {
             let lower = self.summary(at);
             slot = self.summary(sibling);
             let Some(above) = self.blocks.get_mut(parent as usize) else {
-                self.root = self.add_block(false, vec![lower, slot]);
+                self.root = self.add_block(false, smallvec![lower, slot]);
                 return;
             };
             index = above.index_of(at) + 1;
@@ -308,8 +312,8 @@ impl<T, M: Measure> Counted<T, M> {
     }
 
     /// Makes a block the owner of `slots`.
-    fn add_block(&mut self, leaf: bool, slots: Vec<Slot<M>>) -> u32 {
-        let id = allocate(&mut self.blocks, &mut self.free_blocks, Block { parent: NONE, leaf, slots: Vec::new() });
+    fn add_block(&mut self, leaf: bool, slots: Slots<M>) -> u32 {
+        let id = allocate(&mut self.blocks, &mut self.free_blocks, Block { parent: NONE, leaf, slots: Slots::new() });
         for slot in &slots {
             match leaf {
                 true => self.entries[slot.id as usize].leaf = id,
@@ -343,7 +347,7 @@ impl<T, M: Measure> Counted<T, M> {
         let mut leaf = true;
         while level.len() > usize::from(!leaf) {
             let above = level.chunks(FANOUT * 3 / 4).map(|slots| {
-                self.root = self.add_block(leaf, slots.to_vec());
+                self.root = self.add_block(leaf, slots.into());
                 self.summary(self.root)
             });
             (level, leaf) = (above.collect(), false);
@@ -362,6 +366,10 @@ fn sum<M: Measure>(slots: &[Slot<M>]) -> (u32, M) {
 }
 
 fn allocate<T>(store: &mut Vec<T>, free: &mut Vec<u32>, value: T) -> u32 {
+    // Most sequences stay short, and a block is large.
+    if store.is_empty() {
+        store.reserve_exact(1);
+    }
     match free.pop() {
         Some(id) => {
             store[id as usize] = value;

@@ -13,6 +13,9 @@ use crate::plan::{Op, OpKind};
 /// A scan that finds more siblings than this watches their parent in place of each of them.
 const WATCHED_SIBLINGS: usize = 16;
 
+/// A scan that has passed this many children is likely to go on.
+const WIDE: usize = 64;
+
 /// Walks the descendants and attributes of `top` that `steps` may still lead to, in document order, and tells `visit`
 /// whether each is a result.
 fn search<'t, E>(
@@ -159,9 +162,13 @@ impl<'a> Machine<'a> {
         let Some((step, rest)) = steps.split_first() else { return self.emit(origin.with_id(node.id()).into(), sink) };
         match step.axis {
             Axis::Child => {
-                for child in node.children() {
+                let mut fetched = 0;
+                for (index, child) in node.children().enumerate() {
                     self.charge(1)?;
                     if step.accepts(child) {
+                        if index > WIDE {
+                            child.fetch_ahead(&mut fetched);
+                        }
                         self.walk(rest, child, origin, sink)?;
                     }
                 }
@@ -172,6 +179,21 @@ impl<'a> Machine<'a> {
                 .filter(|&found| step.accepts(found))
                 .try_for_each(|found| self.walk(rest, found, origin, sink)),
             _ => {
+                if let (Axis::Descendant, Some(Kind::Element), NameTest::Is(name), [], Node::Source(_)) =
+                    (step.axis, step.kind, step.name, rest, origin)
+                {
+                    // The work is charged all the same: with changes staged, it would have to be done.
+                    if let Sink::Count(total) = sink
+                        && let Some(count) = node.count_descendants_named(name)
+                    {
+                        **total += count;
+                        return Ok(self.charge(count)?);
+                    }
+                    if let Some(ids) = node.descendants_named(name) {
+                        self.charge(ids.len())?;
+                        return ids.into_iter().try_for_each(|id| self.emit(origin.with_id(id).into(), sink));
+                    }
+                }
                 let progress = Progress::start(steps, node.kind(), node.name());
                 if progress.is_complete(steps) {
                     self.emit(origin.with_id(node.id()).into(), sink)?;

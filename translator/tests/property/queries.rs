@@ -305,7 +305,8 @@ impl Generator<'_> {
                 self.content(less),
                 self.text(less)
             ),
-            (10 | 11, _) => format!("({}, {})", self.content(less), self.content(less)),
+            (10, _) => format!("({}, {})", self.content(less), self.content(less)),
+            (11, _) => format!("({}, (), {})", self.content(less), self.content(less)),
             (12, _) => {
                 format!("(if ({}) then {} else {})", self.condition(less), self.content(less), self.content(less))
             }

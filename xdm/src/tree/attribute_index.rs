@@ -41,7 +41,7 @@ impl Tree {
             return find(entries);
         }
         find(lock.write().unwrap_or_else(PoisonError::into_inner).entry(name.expanded()).or_insert_with(|| {
-            let free: foldhash::HashSet<_> = self.staging.iter().flat_map(|staging| &staging.free).collect();
+            let free = self.free_records();
             let attributes =
                 (0..).zip(&self.records).filter(|(id, record)| record.kind() == Kind::Attribute && !free.contains(id));
             attributes

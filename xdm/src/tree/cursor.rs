@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::iter::successors;
 
+use prefetch_index::prefetch_index;
+
 use super::{EDITED, Kind, NONE, NodeId, Record, Side, Tree};
 use crate::{Name, ns};
 
@@ -132,6 +134,20 @@ impl<'t> Cursor<'t> {
             next = node.record().next;
             Some(node)
         })
+    }
+
+    /// For a scan over many siblings: has the processor fetch the nodes that lie a little after this one. A loaded tree
+    /// is in document order, and following its links one by one would wait for memory at each. `fetched` is the scan's
+    /// own mark of how far that has got.
+    #[inline]
+    pub fn fetch_ahead(self, fetched: &mut usize) {
+        const AHEAD: usize = 256;
+        let id = self.id as usize;
+        if (self.record().next as usize).wrapping_sub(id) < AHEAD {
+            // Two records share a cache line.
+            ((*fetched).max(id)..id + AHEAD).step_by(2).for_each(|id| prefetch_index(&self.tree.records, id));
+            *fetched = id + AHEAD;
+        }
     }
 
     /// The first child.

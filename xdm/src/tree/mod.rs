@@ -9,6 +9,7 @@ mod builder;
 mod census;
 mod containment;
 mod cursor;
+mod element_index;
 mod order;
 mod positions;
 mod stage;
@@ -173,6 +174,7 @@ pub struct Tree {
 #[derive(Debug, Default)]
 struct Indexes {
     attributes: RwLock<attribute_index::AttributeIndex>,
+    elements: RwLock<element_index::ElementIndex>,
     positions: RwLock<positions::Positions>,
     containment: RwLock<containment::Containment>,
     census: OnceLock<Census>,

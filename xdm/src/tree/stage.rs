@@ -322,6 +322,10 @@ impl Tree {
         if let Some(indexes) = self.indexes.get_mut().filter(|_| self.records[0].has(TOUCHED)) {
             indexes.census.take();
         }
+        if let Some(touched) = self.staging.as_mut().map(|staging| std::mem::take(&mut staging.nodes)) {
+            self.index_elements(&touched);
+            self.staging().nodes = touched;
+        }
         self.settle(Side::New);
     }
 
@@ -375,6 +379,10 @@ impl Tree {
         self.drop_positions(&free[first..]);
         let staging = self.staging();
         (staging.nodes, staging.old, staging.free) = (nodes, old, free);
+    }
+
+    pub(super) fn free_records(&self) -> foldhash::HashSet<u32> {
+        self.staging.iter().flat_map(|staging| &staging.free).copied().collect()
     }
 
     pub(super) fn touched_containers(&self) -> impl Iterator<Item = u32> {
