@@ -48,7 +48,7 @@ fn node_place(before: Extent, after: Extent) -> (usize, usize) {
 }
 
 /// The position of the node that follows an extent.
-fn next_node(before: Extent) -> usize {
+pub(crate) fn next_node(before: Extent) -> usize {
     before.last_node() + usize::from(before.last_text() > 0)
 }
 

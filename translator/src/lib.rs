@@ -14,6 +14,7 @@ mod explain;
 mod join;
 mod map;
 mod order_by;
+mod patch;
 mod recompute;
 mod relevance;
 mod seq;

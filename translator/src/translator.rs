@@ -101,6 +101,7 @@ impl<'a> Translator<'a> {
             Note::Plain(plain) => match self.hits(op, |_| true)
                 || plain.iter().flat_map(|plain| &plain.watches).any(|watch| self.is_fired(watch))
             {
+                true if need == Need::Content && self.patch(op, plain, out).is_some() => Ok(()),
                 true => return self.recompute(op, note, need, out),
                 false => Ok(()),
             },

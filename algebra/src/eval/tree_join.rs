@@ -13,9 +13,6 @@ use crate::plan::{Op, OpKind};
 /// A scan that finds more siblings than this watches their parent in place of each of them.
 const WATCHED_SIBLINGS: usize = 16;
 
-/// A scan that has passed this many children is likely to go on.
-const WIDE: usize = 64;
-
 /// Walks the descendants and attributes of `top` that `steps` may still lead to, in document order, and tells `visit`
 /// whether each is a result.
 fn search<'t, E>(
@@ -162,13 +159,16 @@ impl<'a> Machine<'a> {
         let Some((step, rest)) = steps.split_first() else { return self.emit(origin.with_id(node.id()).into(), sink) };
         match step.axis {
             Axis::Child => {
-                let mut fetched = 0;
-                for (index, child) in node.children().enumerate() {
+                if let (Some(Kind::Element), NameTest::Is(name)) = (step.kind, step.name) {
+                    for (child, passed) in node.children_named(name) {
+                        self.charge(passed)?;
+                        child.map_or(Ok(()), |child| self.walk(rest, child, origin, sink))?;
+                    }
+                    return Ok(());
+                }
+                for child in node.children() {
                     self.charge(1)?;
                     if step.accepts(child) {
-                        if index > WIDE {
-                            child.fetch_ahead(&mut fetched);
-                        }
                         self.walk(rest, child, origin, sink)?;
                     }
                 }

@@ -298,7 +298,14 @@ impl Generator<'_> {
             (4, _) => self.nodes(depth),
             (5, _) => format!("<e k='{{ {} }}'/>", self.key()),
             (6, _) => format!("<f>{{ {}/@*, {} }}</f>", self.node(), self.text(0)),
-            (7 | 8, _) => format!("<e n='{{ {} }}'>{{ {} }}</e>", self.number(less), self.content(less)),
+            (7, _) => format!(
+                "<e k='{{ {} }}'><h>{{ {} }}</h>-<h>{{ {} }}</h>{{ {} }}.</e>",
+                self.text(0),
+                self.content(less),
+                self.content(0),
+                self.content(less)
+            ),
+            (8, _) => format!("<e n='{{ {} }}'>{{ {} }}</e>", self.number(less), self.content(less)),
             (9, _) => format!(
                 "<p:g>t{{ {} }}{{ {} }}<h/>{{ {} }}</p:g>",
                 self.content(less),

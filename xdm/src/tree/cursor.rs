@@ -105,6 +105,11 @@ impl<'t> Cursor<'t> {
         if !self.kind().is_container() {
             return self.value().into();
         }
+        // Most elements that are read for their value hold just one text.
+        if let Some(only) = self.first_child().filter(|child| child.kind() == Kind::Text && child.record().next == NONE)
+        {
+            return only.value().into();
+        }
         let mut texts = self.descendants().filter(|node| node.kind() == Kind::Text).map(Cursor::value);
         let first = texts.next().unwrap_or_default();
         match texts.next() {
@@ -136,12 +141,40 @@ impl<'t> Cursor<'t> {
         })
     }
 
-    /// For a scan over many siblings: has the processor fetch the nodes that lie a little after this one. A loaded tree
-    /// is in document order, and following its links one by one would wait for memory at each. `fetched` is the scan's
-    /// own mark of how far that has got.
+    /// The child elements with this name, each with the number of members passed on the way. A last `None` gives the
+    /// number after them.
     #[inline]
-    pub fn fetch_ahead(self, fetched: &mut usize) {
-        const AHEAD: usize = 256;
+    pub fn children_named(self, name: Name) -> impl Iterator<Item = (Option<Cursor<'t>>, usize)> {
+        /// A scan that has passed this many is likely to go on.
+        const WIDE: usize = 64;
+        let (record, records) = (self.record(), &self.tree.records[..]);
+        let (mut next, mut total, mut fetched) = (if record.kind().is_container() { record.start } else { NONE }, 0, 0);
+        std::iter::from_fn(move || {
+            let mut passed = 0;
+            while let Some(record) = records.get(next as usize) {
+                let node = Cursor { id: std::mem::replace(&mut next, record.next), ..self };
+                passed += 1;
+                let may_match = record.name == name || record.name.is_prefixed() || record.has(EDITED);
+                if may_match
+                    && !record.has(self.side as u8)
+                    && record.kind() == Kind::Element
+                    && node.name().matches(name)
+                {
+                    total += passed;
+                    if total > WIDE {
+                        node.fetch_ahead(&mut fetched);
+                    }
+                    return Some((Some(node), passed));
+                }
+            }
+            (passed > 0).then_some((None, passed))
+        })
+    }
+
+    /// Has the processor fetch the nodes that lie a little after this one. A loaded tree is in document order, and
+    /// following its links one by one would wait for memory at each. `fetched` marks how far that has got.
+    fn fetch_ahead(self, fetched: &mut usize) {
+        const AHEAD: usize = 768;
         let id = self.id as usize;
         if (self.record().next as usize).wrapping_sub(id) < AHEAD {
             // Two records share a cache line.
