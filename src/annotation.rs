@@ -157,7 +157,8 @@ impl Annotation {
     ///
     /// Only the limits are taken from `settings`. The bytes hold the variables and the level.
     pub fn from_bytes(bytes: &[u8], query: &Query, source: &Source, settings: &Settings) -> Result<Annotation> {
-        let file = AnnotationFile::read(bytes, query.fingerprint()?, &source.documents).map_err(Error::of)?;
+        let file =
+            AnnotationFile::read(bytes, query.program(), query.fingerprint()?, &source.documents).map_err(Error::of)?;
         let AnnotationFile { version, mut environment, annotation: notes } = file;
         environment.budget = settings.budget;
         let (query, state, counters) = (query.clone(), source.state, Counters::default());

@@ -33,7 +33,7 @@ pub struct Query(Arc<Compiled>);
 #[derive(Debug)]
 struct Compiled {
     program: Program,
-    fingerprint: OnceLock<xqview_xdm::Result<u64>>,
+    fingerprint: OnceLock<xqview_xdm::Result<xqview_algebra::Fingerprint>>,
 }
 
 impl Query {
@@ -148,7 +148,7 @@ impl Query {
         self.0.program.plan()
     }
 
-    pub(crate) fn fingerprint(&self) -> Result<u64> {
+    pub(crate) fn fingerprint(&self) -> Result<xqview_algebra::Fingerprint> {
         self.0.fingerprint.get_or_init(|| self.plan().fingerprint()).clone().map_err(Error::of)
     }
 

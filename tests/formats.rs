@@ -166,6 +166,18 @@ fn a_plan_of_an_older_version_is_compiled_again_from_the_modules_that_it_holds()
 }
 
 #[test]
+fn an_annotation_of_an_older_version_is_made_again_and_goes_on_maintaining_the_view() {
+    let mut bytes = golden("report.annotation");
+    bytes[8] -= 1;
+    // Its last part is of no use to this version, whatever it holds.
+    bytes.iter_mut().rev().take(8).for_each(|byte| *byte = !*byte);
+    let checksum = checksum(&bytes);
+    bytes[20..28].copy_from_slice(&checksum);
+    let (lines, updated) = translate(&bytes, &Query::compile(VIEW).unwrap());
+    assert_lead_to_the_final_view(&lines, &updated);
+}
+
+#[test]
 fn the_headers_are_as_documented() {
     for (name, magic) in [("report.plan", b"\x89XQVPLN\n"), ("report.annotation", b"\x89XQVANN\n")] {
         let bytes = golden(name);

@@ -62,11 +62,22 @@ impl PlanFile {
     }
 }
 
+/// Tells plans apart, and queries.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub struct Fingerprint {
+    /// A hash of the modules' texts, which every version of the engine gives alike.
+    pub text: u64,
+    /// A hash of what they were compiled to.
+    pub operators: u64,
+}
+
 impl Plan {
     /// A hash of the operators and of the modules' texts, but not of where their files lie.
-    pub fn fingerprint(&self) -> Result<u64> {
+    pub fn fingerprint(&self) -> Result<Fingerprint> {
         let texts: Vec<_> = self.prolog.modules.iter().map(|module| &module.text).collect();
-        encode(&(texts, &self.main, &self.functions, &self.globals)).map(|bytes| xxhash_rust::xxh3::xxh3_64(&bytes))
+        let [text, operators] = [encode(&texts)?, encode(&(&self.main, &self.functions, &self.globals))?]
+            .map(|bytes| xxhash_rust::xxh3::xxh3_64(&bytes));
+        Ok(Fingerprint { text, operators })
     }
 }
 

@@ -18,7 +18,7 @@ pub use eval::{
     Binding, Budget, Environment, Frame, GroupChange, Keys, Machine, Resources, RowChange, RowKey, SortKeys, Table,
     Watch, all_matches, effective_boolean,
 };
-pub use file::PlanFile;
+pub use file::{Fingerprint, PlanFile};
 pub use path::{Axis, NameTest, Path, Progress, Step};
 pub use plan::{
     Aggregate, Body, Domain, FunctionDef, GlobalDef, Matching, Op, OpId, OpKind, OrderSpec, Plan, SetOp, Slot,

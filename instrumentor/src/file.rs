@@ -1,11 +1,11 @@
 //! Annotation files.
 
 use serde::{Deserialize, Serialize};
-use xqview_algebra::Environment;
 use xqview_algebra::envelope::{Envelope, Payload, encode};
+use xqview_algebra::{Environment, Fingerprint, Program};
 use xqview_xdm::{Census, Error, Name, NodeId, Result, Sequence, Source, SourceNode};
 
-use crate::Annotation;
+use crate::{Annotation, Level, materialize};
 
 /// The version goes up whenever the encoding of an [`Annotation`] changes, or what the translator expects of one.
 const ENVELOPE: Envelope = Envelope {
@@ -26,41 +26,48 @@ pub struct AnnotationFile {
     pub annotation: Annotation,
 }
 
-/// What the annotation was made for.
+/// What the annotation was made for, which is enough to make it again. It is the same in every version.
 #[derive(Serialize, Deserialize)]
 struct Header {
-    plan: u64,
+    plan: Fingerprint,
     documents: Vec<(String, u64)>,
     version: u64,
     now: i64,
     variables: Vec<(Name, Sequence)>,
+    level: Level,
 }
 
 impl AnnotationFile {
     /// The file's bytes, for the plan with this fingerprint. Nodes are named by their rank in document order, which
     /// holds after the source is saved and parsed again.
-    pub fn write(mut self, plan: u64, source: &Source) -> Result<Vec<u8>> {
+    pub fn write(mut self, plan: Fingerprint, source: &Source) -> Result<Vec<u8>> {
         let unfit = || Error::engine("annotation", "the annotation names a node that its source does not have");
         renumber(&mut self.annotation, source, Census::rank).ok_or_else(unfit)?;
         let documents =
             source.ids().map(|id| (source.name(id).into(), source.tree(id).census().fingerprint())).collect();
         let Environment { now, variables, .. } = self.environment;
-        let header = Header { plan, documents, version: self.version, now, variables };
+        let header = Header { plan, documents, version: self.version, now, variables, level: self.annotation.level() };
         Ok(ENVELOPE.seal(&encode(&(header, self.annotation))?))
     }
 
-    /// Reads a file, if it is whole and was made for the plan with this fingerprint and for this source.
-    pub fn read(bytes: &[u8], plan: u64, source: &Source) -> Result<AnnotationFile> {
+    /// Reads a file, if it is whole and was made for this program, which has this fingerprint, and for this source.
+    pub fn read(bytes: &[u8], program: &Program, plan: Fingerprint, source: &Source) -> Result<AnnotationFile> {
         let (header, mut payload) = open(bytes)?;
-        if header.plan != plan {
-            return Err(ENVELOPE.refuse("was made for another query, or by an xqview that compiles it differently"));
+        if header.plan.text != plan.text {
+            return Err(ENVELOPE.refuse("was made for another query"));
         }
         header.check(source)?;
-        let mut annotation = payload.next_value()?;
-        let unfit = || ENVELOPE.refuse("is damaged: it names a node that the source does not have");
-        renumber(&mut annotation, source, Census::node).ok_or_else(unfit)?;
         let mut environment = Environment::default();
         (environment.now, environment.variables) = (header.now, header.variables);
+        // The stored view is the query's result on this source in any version, so new notes go on from it as well.
+        let annotation = if payload.version < ENVELOPE.version || header.plan != plan {
+            materialize(program, source, &environment, header.level).1
+        } else {
+            let mut annotation = payload.next_value()?;
+            let unfit = || ENVELOPE.refuse("is damaged: it names a node that the source does not have");
+            renumber(&mut annotation, source, Census::node).ok_or_else(unfit)?;
+            annotation
+        };
         Ok(AnnotationFile { version: header.version, environment, annotation })
     }
 
@@ -72,12 +79,6 @@ impl AnnotationFile {
 
 fn open(bytes: &[u8]) -> Result<(Header, Payload<'_>)> {
     let mut payload = ENVELOPE.open(bytes)?;
-    if payload.version < ENVELOPE.version {
-        let (found, read) = (payload.version, ENVELOPE.version);
-        return Err(
-            ENVELOPE.refuse(&format!("is of an older version: it has format {found}, and this xqview reads {read}"))
-        );
-    }
     Ok((payload.next_value()?, payload))
 }
 

@@ -172,12 +172,15 @@ pub(crate) struct Placed {
     pub(crate) is_moved: bool,
 }
 
+/// Ordering moves takes quadratic time, so any more than this are a removal and an insertion each.
+const MAX_MOVES: usize = 2_048;
+
 /// The edits that bring these items from their old places to their new ones, while all others keep their order.
 pub(crate) fn arrange(source: &Source, placed: Vec<Placed>, out: &mut Edits) {
     let (mut gone, mut come, mut moved, mut stay) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     for Placed { old, new, is_moved } in placed {
         match (old, new) {
-            (Some(old), Some(new)) => {
+            (Some(old), Some(new)) if !is_moved || moved.len() < MAX_MOVES => {
                 moved.extend(is_moved.then_some((old.0, new.0)));
                 stay.extend(succeed(source, new.0, &old.1, &new.1));
             }

@@ -134,11 +134,12 @@ impl<'a> Machine<'a> {
         hint: (u32, xqview_xdm::Name),
         start: Cursor<'_>,
     ) -> Option<SmallVec<[NodeId; 4]>> {
-        // Deep in a tree, a scan of the subtree is likely shorter than the list of all such attributes.
-        let value = op.args.get(1).filter(|_| start.ancestors().nth(1).is_none())?;
-        let value = self.eval(value).ok()?;
+        // Deep in a tree, the index pays only if it lists few attributes for the size of the subtree, which ids hint at.
+        let end = start.ancestors().nth(1).and_then(|_| start.after_subtree(NodeId::ROOT)).map(Cursor::id);
+        let limit = end.map_or(usize::MAX, |end| end.number().saturating_sub(start.id().number()) as usize / 4);
+        let value = self.eval(op.args.get(1).filter(|_| limit >= 12)?).ok()?;
         let [Item::Atomic(value)] = &value[..] else { return None };
-        let attributes = start.tree().find_attributes(hint.1, value.as_text()?, start.side(), usize::MAX)?;
+        let attributes = start.tree().find_attributes(hint.1, value.as_text()?, start.side(), limit)?;
         self.charge(attributes.len()).ok()?;
         let leads_to = |result: Cursor<'_>| {
             let mut branch: SmallVec<[Cursor; 16]> = successors(Some(result), |node| node.parent()).collect();
@@ -147,7 +148,9 @@ impl<'a> Machine<'a> {
             let progress = branch.iter().rev().fold(progress, |progress, &node| progress.to(steps, node));
             progress.is_complete(steps).then_some(result.id())
         };
-        let attributes = attributes.into_iter().filter(|attribute| attribute.exists());
+        let is_before = |a, b| start.tree().order(a, b).is_lt();
+        let is_inside = |id| is_before(start.id(), id) && end.is_none_or(|end| is_before(id, end));
+        let attributes = attributes.into_iter().filter(|attribute| is_inside(attribute.id()) && attribute.exists());
         let mut ids: SmallVec<[NodeId; 4]> =
             attributes.filter_map(|attribute| leads_to(attribute.ancestors().nth(hint.0 as usize)?)).collect();
         ids.sort_unstable_by(|&a, &b| start.tree().order(a, b));

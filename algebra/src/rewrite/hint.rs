@@ -1,4 +1,4 @@
-//! Lets a path from a document's root find `record[@key = value]` in the attribute index.
+//! Lets a path find `record[@key = value]` in the attribute index.
 
 use xqview_xdm::{Comparison, Name};
 
@@ -35,14 +35,15 @@ fn hint_in(condition: &Op, slot: Slot) -> Option<((u32, Name), &Op)> {
 pub(super) fn attach(op: &mut Op) {
     let (OpKind::Map { slot, position: None }, [input, rest]) = (&op.kind, &mut op.args[..]) else { return };
     let (OpKind::TreeJoin(path), [context]) = (&mut input.kind, &input.args[..]) else { return };
-    let starts_at_root =
-        matches!(context.kind, OpKind::Id | OpKind::Call(Primitive::Root) | OpKind::Var(_) | OpKind::Global(_))
-            || matches!(context.builtin(), Some(("doc", _)));
-    let mut selects =
+    // From any other node the evaluator may or may not use the index, which must then make no difference to errors.
+    let is_root = context.is_fixed_node();
+    let is_harmless = |condition: &Op, levels| matches!(condition.kind, OpKind::Call(Primitive::Compare { general, .. }) if general || levels == 0);
+    let selects =
         std::iter::successors(Some(&*rest), |op| op.args.get(1)).take_while(|op| matches!(op.kind, OpKind::Select));
-    if let Some((hint, value)) =
-        selects.find_map(|select| hint_in(&select.args[0], *slot)).filter(|_| starts_at_root && path.is_downward())
-    {
+    let mut conditions = selects.map(|select| &select.args[0]).take(if is_root { usize::MAX } else { 1 });
+    let found = conditions
+        .find_map(|condition| hint_in(condition, *slot).filter(|found| is_root || is_harmless(condition, found.0.0)));
+    if let Some((hint, value)) = found.filter(|_| path.is_downward()) {
         path.hint = Some(hint);
         input.args.push(value.clone());
     }
