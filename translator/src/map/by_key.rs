@@ -35,7 +35,10 @@ impl<'a> Translator<'a> {
                 }));
             }
         }
-        let woken = self.woken(&run.note.watchers).into_iter().filter_map(|handle| run.note.iterations.get(handle));
+        // An iteration can be kept for a node that the hint passes over, and its note must stay current too.
+        let kept = run.note.iterations.handles_from(if sweeps { 0 } else { usize::MAX });
+        let woken =
+            self.woken(&run.note.watchers).into_iter().chain(kept).filter_map(|handle| run.note.iterations.get(handle));
         found.extend(woken.filter_map(|iteration| {
             if let Origin::Node(node) = iteration.origin { Some(stays(node.id)) } else { None }
         }));

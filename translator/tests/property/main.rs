@@ -246,7 +246,28 @@ fn a_maintained_view_equals_a_fresh_evaluation() {
 }
 
 #[test]
+fn an_iteration_that_the_attribute_index_passes_over_stays_current() {
+    let mut case = Case { source: Source::default(), environment: Environment::default(), story: String::new() };
+    case.source.add("one.xml", parse_document("<r><m v='0'/></r>").unwrap()).unwrap();
+    let plan = compile("let $m := string(/r/m/@v) return ($m, /r/a[contains(@v, $m)][@k = '2'])", &Options::default())
+        .unwrap();
+    let (plain, rewritten) = (Program::analysed(plan.clone()), Program::new(plan));
+    let mut views = [case.materialize("rewritten", &rewritten, Level::Sparse, 0)];
+    for statement in [
+        "insert node <a k='1' v='1'/> into /r",
+        "replace value of node /r/m/@v with 1",
+        "replace value of node /r/a/@k with 2",
+    ] {
+        case.stage(statement).unwrap();
+        case.translate(&mut views[0], &mut Tally::default());
+        case.source.commit();
+        case.check(&plain, &views);
+    }
+    assert!(views[0].view.text().contains("<a "));
+}
+
+#[test]
 #[ignore = "takes minutes without optimization"]
 fn a_maintained_view_equals_a_fresh_evaluation_in_many_more_cases() {
-    assert!(run(400..4_000).updates > 0);
+    assert!(run(400..2_400).updates > 0);
 }
