@@ -8,10 +8,6 @@ use super::{Fired, Rewriter};
 use crate::plan::{Op, OpKind, Slot};
 use crate::primitive::Primitive;
 
-fn is_clause(op: &Op) -> bool {
-    matches!(op.kind, OpKind::Map { .. } | OpKind::Let { .. } | OpKind::Select)
-}
-
 fn is_field_of(op: &Op, slot: Slot) -> bool {
     matches!(op.kind, OpKind::Call(Primitive::Field(_))) && op.args[0].is_var(slot)
 }
@@ -24,7 +20,7 @@ impl Rewriter<'_> {
             _ => position.map(|_| (0, input))?,
         };
         let chain: Vec<&Op> =
-            std::iter::successors(Some(&*rows), |op| op.args.get(1).filter(|_| is_clause(op))).collect();
+            std::iter::successors(Some(&*rows), |op| op.args.get(1).filter(|_| op.is_clause())).collect();
         let (tuple, clauses) =
             chain.split_last().filter(|(last, _)| matches!(last.kind, OpKind::Call(Primitive::Tuple)))?;
         if rest.walk().filter(|op| op.is_var(slot)).count() != rest.walk().filter(|op| is_field_of(op, slot)).count() {
@@ -39,7 +35,7 @@ impl Rewriter<'_> {
         carried.dedup();
 
         let mut tuple = rows;
-        while is_clause(tuple) {
+        while tuple.is_clause() {
             tuple = &mut tuple.args[1];
         }
         let span = tuple.args[field].take().span;

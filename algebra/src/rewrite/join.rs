@@ -25,8 +25,7 @@ struct Candidate {
 
 /// The chain of clauses from `op` on.
 fn clauses(op: &Op) -> impl Iterator<Item = &Op> {
-    let is_clause = |op: &&Op| matches!(op.kind, OpKind::Map { .. } | OpKind::Let { .. } | OpKind::Select);
-    std::iter::successors(Some(op), move |op| op.args.get(1).filter(is_clause))
+    std::iter::successors(Some(op), move |op| op.args.get(1).filter(|op| op.is_clause()))
 }
 
 impl Rewriter<'_> {

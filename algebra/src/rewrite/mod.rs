@@ -206,6 +206,10 @@ impl Op {
         Some(())
     }
 
+    fn is_clause(&self) -> bool {
+        matches!(self.kind, OpKind::Map { .. } | OpKind::Let { .. } | OpKind::Select)
+    }
+
     fn checks_type(&self) -> bool {
         matches!(self.kind, OpKind::Call(Primitive::Treat(..) | Primitive::Coerce(_) | Primitive::Nodes))
     }

@@ -17,11 +17,6 @@ impl Update {
         update
     }
 
-    /// Adds the edits that turn the text `old` at `at` into `new`. An empty text stands for no node.
-    pub fn diff_text(&mut self, at: usize, old: &str, new: &str) {
-        Differ::default().text(self, at, old, new);
-    }
-
     /// Adds the splices that turn `old` into `new`, where `old` starts at `offset` in the text node at `at`.
     pub fn splice(&mut self, at: usize, offset: usize, old: &str, new: &str) {
         splices(old, new, |start, count, text| {
