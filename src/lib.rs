@@ -28,31 +28,10 @@
 //!
 //! The default feature `cli` builds the `xqview` command. The library does not need it.
 
-mod annotation;
-mod delta;
-mod document;
-mod error;
-mod files;
-mod maintainer;
-mod query;
-mod script;
-mod settings;
-mod source;
-mod statement;
-mod templates;
-mod view;
-
-pub use annotation::{Annotation, Counters};
-pub use delta::{Delta, DeltaLine};
-pub use document::Document;
-pub use error::{Error, Result};
-pub use maintainer::{Maintainer, Staged};
-pub use query::Query;
-pub use script::Script;
-pub use settings::{Level, Settings, Value};
-pub use source::{Source, Transaction};
-pub use statement::Statement;
-pub use view::View;
+pub use xqview_maintainer::{
+    Annotation, Counters, Delta, DeltaLine, Document, Error, Level, Maintainer, Query, Result, Script, Settings,
+    Source, Staged, Statement, Transaction, Value, View,
+};
 
 const _: () = {
     const fn is_shareable<T: Send + Sync>() {}

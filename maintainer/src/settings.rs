@@ -69,7 +69,7 @@ impl Settings {
     /// use xqview::{Query, Settings, Source};
     ///
     /// let query = Query::compile("count(doc('shop.xml')//book)")?;
-    /// assert_eq!(query.evaluate(&Source::new(), &Settings::new().allow_files("examples/shop"))?, "3");
+    /// assert_eq!(query.evaluate(&Source::new(), &Settings::new().allow_files("../examples/shop"))?, "3");
     /// assert_eq!(query.evaluate(&Source::new(), &Settings::new()).unwrap_err().code(), "FODC0002");
     /// # Ok::<(), xqview::Error>(())
     /// ```
