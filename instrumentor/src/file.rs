@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use xqview_algebra::envelope::{Envelope, Payload, encode};
 use xqview_algebra::{Environment, Fingerprint, Program};
-use xqview_xdm::{Census, Error, Name, NodeId, Result, Sequence, Source, SourceNode};
+use xqview_xdm::{DocumentId, Error, Name, Result, Sequence, Source, SourceNode};
 
 use crate::{Annotation, Level, materialize};
 
@@ -42,7 +42,7 @@ impl AnnotationFile {
     /// holds after the source is saved and parsed again.
     pub fn write(mut self, plan: Fingerprint, source: &Source) -> Result<Vec<u8>> {
         let unfit = || Error::engine("annotation", "the annotation names a node that its source does not have");
-        renumber(&mut self.annotation, source, Census::rank).ok_or_else(unfit)?;
+        self.annotation.renumber(&mut to_file(source)).ok_or_else(unfit)?;
         let documents =
             source.ids().map(|id| (source.name(id).into(), source.tree(id).census().fingerprint())).collect();
         let Environment { now, variables, .. } = self.environment;
@@ -63,9 +63,9 @@ impl AnnotationFile {
         let annotation = if payload.version < ENVELOPE.version || header.plan != plan {
             materialize(program, source, &environment, header.level).1
         } else {
-            let mut annotation = payload.next_value()?;
+            let mut annotation: Annotation = payload.next_value()?;
             let unfit = || ENVELOPE.refuse("is damaged: it names a node that the source does not have");
-            renumber(&mut annotation, source, Census::node).ok_or_else(unfit)?;
+            annotation.renumber(&mut from_file(source)).ok_or_else(unfit)?;
             annotation
         };
         Ok(AnnotationFile { version: header.version, environment, annotation })
@@ -102,9 +102,19 @@ impl Header {
     }
 }
 
-fn renumber(annotation: &mut Annotation, source: &Source, number: fn(&Census, NodeId) -> Option<NodeId>) -> Option<()> {
-    let censuses: Vec<_> = source.ids().map(|id| source.tree(id).census()).collect();
-    annotation.renumber(&mut |node| {
-        Some(SourceNode { id: number(censuses.get(node.document.0 as usize)?, node.id)?, ..node })
-    })
+/// A node as files name it: by its document's place in the source, and its rank in that document.
+fn to_file(source: &Source) -> impl FnMut(SourceNode) -> Option<SourceNode> {
+    let documents: Vec<_> = source.ids().collect();
+    move |node| {
+        let place = documents.binary_search(&node.document).ok()?;
+        Some(SourceNode { document: DocumentId(place as u32), id: source.tree(node.document).census().rank(node.id)? })
+    }
+}
+
+fn from_file(source: &Source) -> impl FnMut(SourceNode) -> Option<SourceNode> {
+    let documents: Vec<_> = source.ids().map(|id| (id, source.tree(id).census())).collect();
+    move |node| {
+        let &(document, census) = documents.get(node.document.0 as usize)?;
+        Some(SourceNode { document, id: census.node(node.id)? })
+    }
 }

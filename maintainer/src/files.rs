@@ -19,6 +19,15 @@ pub(crate) fn options(file: Option<&str>) -> Options {
     options
 }
 
+/// The options for text that may read no file.
+pub(crate) fn sealed_options() -> Options {
+    let mut options = Options::default();
+    options.resolver = Some(Arc::new(|_| {
+        Err(xqview_xdm::Error::new("XQST0059", "no module can be imported here; declare its functions in the query"))
+    }));
+    options
+}
+
 /// The options for compiling again the modules that a plan file holds, which need not be on disk any more.
 pub(crate) fn stored_options(modules: Vec<(Option<String>, String)>) -> Options {
     let mut options = options(modules.first().and_then(|main| main.0.as_deref()));

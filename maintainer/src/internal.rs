@@ -1,6 +1,10 @@
 //! What the other crates of the workspace need of these types, and users do not. The package `xqview` does not export
 //! it.
 
+mod host;
+
+pub use host::*;
+
 use crate::Error;
 
 /// An error with a code and a cause.

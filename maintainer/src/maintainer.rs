@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use rayon::prelude::*;
 use xqview_translator::Relevance;
 
+use crate::statement::Origin;
 use crate::templates::Templates;
 use crate::{
     Annotation, Counters, Delta, DeltaLine, Document, Error, Query, Result, Settings, Source, Statement, Transaction,
@@ -114,7 +115,7 @@ impl Maintainer {
 
     /// Compiles and commits one XQuery Update statement. A statement that fails changes nothing and takes no version.
     pub fn execute(&mut self, statement: &str) -> Result<&[DeltaLine]> {
-        let statement = Statement::compile_with(statement, &mut self.templates)?;
+        let statement = Statement::compile_with(statement, &mut self.templates, &Origin::default())?;
         Ok(self.stage(&statement, &Settings::new())?.commit())
     }
 

@@ -121,7 +121,7 @@ impl Query {
         xqview_xdm::serialize(source.documents.snapshot(Side::New), &items, output).map_err(|error| self.locate(error))
     }
 
-    fn of_text(text: &str, options: &Options) -> Result<Query> {
+    pub(crate) fn of_text(text: &str, options: &Options) -> Result<Query> {
         let file = options.file.as_deref();
         let in_file = |error: Error| file.into_iter().fold(error, Error::in_file).quoting(text, file);
         if text.len() > Statement::MAX_BYTES {

@@ -30,6 +30,7 @@ pub struct Settings {
     pub(crate) budget: Budget,
     pub(crate) level: Level,
     pub(crate) folder: Option<Arc<Path>>,
+    now: Option<i64>,
 }
 
 impl Settings {
@@ -77,9 +78,14 @@ impl Settings {
         Settings { folder: Some(folder.as_ref().into()), ..self }
     }
 
+    pub(crate) fn at_time(self, now: i64) -> Settings {
+        Settings { now: Some(now), ..self }
+    }
+
     pub(crate) fn environment(&self, plan: &Plan) -> Environment {
         let mut environment = Environment::default();
         environment.budget = self.budget;
+        environment.now = self.now.unwrap_or(environment.now);
         if !self.variables.is_empty() {
             for &name in plan.externals() {
                 let given = self.variables.iter().rfind(|(spelling, _)| spells(spelling, name));

@@ -94,7 +94,7 @@ impl Source {
         Ok(transaction)
     }
 
-    fn begin(&mut self) -> Transaction<'_> {
+    pub(crate) fn begin(&mut self) -> Transaction<'_> {
         // A transaction that was leaked has not rolled back.
         if self.documents.changed().next().is_some() {
             self.documents.rollback();
@@ -102,7 +102,7 @@ impl Source {
         Transaction { source: self, next: State::default() }
     }
 
-    fn find(&self, name: &str) -> Result<DocumentId> {
+    pub(crate) fn find(&self, name: &str) -> Result<DocumentId> {
         self.documents.find(name).ok_or_else(|| Error::new("FODC0002", format!("there is no document named {name}")))
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use xqview_syntax::ast::Module;
 
-use crate::files::options;
+use crate::files::{options, sealed_options};
 use crate::templates::{Literals, Scan, Templates};
 use crate::{Error, Result, Settings};
 
@@ -39,12 +39,16 @@ impl Statement {
 
     /// Compiles one statement, with or without its final `;`. A [`Script`](crate::Script) reads several.
     pub fn compile(text: &str) -> Result<Statement> {
+        Statement::compile_from(text, &Origin::default())
+    }
+
+    pub(crate) fn compile_from(text: &str, origin: &Origin) -> Result<Statement> {
         if text.len() > Statement::MAX_BYTES {
             return Err(Statement::too_long());
         }
-        let (origin, body) = (Origin::default(), text.trim_end().strip_suffix(';').unwrap_or(text));
+        let body = text.trim_end().strip_suffix(';').unwrap_or(text);
         let module = xqview_syntax::parse_module(body, 0).map_err(|error| origin.locate(error, text))?;
-        Statement::of_module(&module, text, &origin)
+        Statement::of_module(&module, text, origin)
     }
 
     /// The text that it was compiled from.
@@ -53,12 +57,13 @@ impl Statement {
     }
 
     /// [`Statement::compile`] for one of a stream of statements.
-    pub(crate) fn compile_with(text: &str, templates: &mut Templates) -> Result<Statement> {
-        let (scan, origin) = (Scan::of(text).filter(|scan| scan.text.len() == text.len()), Origin::default());
-        if let Some(statement) = scan.as_ref().and_then(|scan| Statement::of_template(scan, templates, &origin)) {
+    pub(crate) fn compile_with(text: &str, templates: &mut Templates, origin: &Origin) -> Result<Statement> {
+        let scan = Scan::of(text).filter(|scan| scan.text.len() == text.len());
+        if let Some(statement) = scan.as_ref().and_then(|scan| Statement::of_template(scan, templates, origin)) {
             return Ok(statement);
         }
-        Statement::compile(text).inspect(|_| scan.iter().for_each(|scan| templates.learn(scan, &origin.options())))
+        Statement::compile_from(text, origin)
+            .inspect(|_| scan.iter().for_each(|scan| templates.learn(scan, &origin.options())))
     }
 
     pub(crate) fn of_template(scan: &Scan<'_>, templates: &Templates, origin: &Origin) -> Option<Statement> {
@@ -89,6 +94,10 @@ impl Statement {
         staged.map_err(|error| self.origin.locate(error, self.text()))
     }
 
+    pub(crate) fn plan(&self) -> &xqview_algebra::Plan {
+        self.compiled.plan()
+    }
+
     pub(crate) fn too_long() -> Error {
         let message = format!("the text is longer than the limit of {} MiB", Statement::MAX_BYTES >> 20);
         Error::new("xqview:limit", message + "; put the data in a document")
@@ -101,11 +110,17 @@ pub(crate) struct Origin {
     file: Option<Arc<str>>,
     lines_before: usize,
     columns_before: usize,
+    /// Whether the text may import no module.
+    is_sealed: bool,
 }
 
 impl Origin {
     pub(crate) fn options(&self) -> xqview_algebra::Options {
-        options(self.file.as_deref())
+        if self.is_sealed { sealed_options() } else { options(self.file.as_deref()) }
+    }
+
+    pub(crate) fn sealed() -> Origin {
+        Origin { is_sealed: true, ..Origin::default() }
     }
 
     pub(crate) fn start_of(file: &Path) -> Origin {

@@ -2,19 +2,24 @@
 
 use std::cmp::Ordering;
 
+use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::{Atomic, Cursor, Error, Item, Kind, Node, NodeId, Result, Side, SourceNode, Tree};
 
-/// A document's place in its [`Source`].
+/// A document's place in its [`Source`]. Ids are in the order of addition, and none is used twice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct DocumentId(pub u32);
 
-/// Named documents. The first is the context item.
+/// Named documents. The first is the context item. A transaction's cost does not depend on how many there are.
 #[derive(Debug, Default)]
 pub struct Source {
+    /// By id. A removed document leaves an empty tree.
     documents: Vec<(String, Tree)>,
-    aliases: Vec<(String, DocumentId)>,
+    present: Vec<DocumentId>,
+    by_name: HashMap<String, DocumentId>,
+    /// The documents that may have staged changes, in order.
+    touched: Vec<DocumentId>,
 }
 
 impl Source {
@@ -23,24 +28,39 @@ impl Source {
         if self.find(name).is_some() {
             return Err(Error::engine("source", format!("there are two documents named {name}; rename one")));
         }
+        let id = DocumentId(self.documents.len() as u32);
+        self.touched.extend(tree.is_staged().then_some(id));
         self.documents.push((name.to_owned(), tree));
-        Ok(DocumentId(self.documents.len() as u32 - 1))
+        self.present.push(id);
+        self.by_name.insert(name.to_owned(), id);
+        Ok(id)
+    }
+
+    /// Removes a document. Nothing that names one of its nodes may be used again.
+    pub fn remove(&mut self, id: DocumentId) {
+        self.documents[id.0 as usize] = Default::default();
+        self.present.retain(|&other| other != id);
+        self.by_name.retain(|_, other| *other != id);
     }
 
     /// The document with this name.
     pub fn find(&self, name: &str) -> Option<DocumentId> {
-        let aliased = || self.aliases.iter().find(|alias| alias.0 == name).map(|alias| alias.1);
-        self.ids().find(|&id| self.name(id) == name).or_else(aliased)
+        self.by_name.get(name).copied()
     }
 
-    /// Lets [`Source::find`] know a document by a second name.
+    /// Lets [`Source::find`] know a document by a second name, unless that is taken.
     pub fn alias(&mut self, name: &str, id: DocumentId) {
-        self.aliases.push((name.to_owned(), id));
+        self.by_name.entry(name.to_owned()).or_insert(id);
     }
 
     /// All documents, in the order of their addition.
-    pub fn ids(&self) -> impl ExactSizeIterator<Item = DocumentId> + use<> {
-        (0..self.documents.len() as u32).map(DocumentId)
+    pub fn ids(&self) -> impl ExactSizeIterator<Item = DocumentId> {
+        self.present.iter().copied()
+    }
+
+    /// A number for a document that depends only on its name, and so is the same in every process.
+    pub fn label(&self, id: DocumentId) -> u64 {
+        xxhash_rust::xxh3::xxh3_64(self.name(id).as_bytes())
     }
 
     /// A document's name.
@@ -56,6 +76,9 @@ impl Source {
 
     /// A document's tree, for staging changes.
     pub fn tree_mut(&mut self, id: DocumentId) -> &mut Tree {
+        if let Err(place) = self.touched.binary_search(&id) {
+            self.touched.insert(place, id);
+        }
         &mut self.documents[id.0 as usize].1
     }
 
@@ -66,7 +89,7 @@ impl Source {
 
     /// The documents that have staged changes.
     pub fn changed(&self) -> impl Iterator<Item = DocumentId> {
-        self.ids().filter(|&id| self.tree(id).is_staged())
+        self.touched.iter().copied().filter(|&id| self.tree(id).is_staged())
     }
 
     /// Reads the source before or after the staged changes.
@@ -76,12 +99,12 @@ impl Source {
 
     /// Makes the staged changes of all documents permanent.
     pub fn commit(&mut self) {
-        self.documents.iter_mut().for_each(|(_, tree)| tree.commit());
+        self.touched.drain(..).for_each(|id| self.documents[id.0 as usize].1.commit());
     }
 
     /// Undoes the staged changes of all documents.
     pub fn rollback(&mut self) {
-        self.documents.iter_mut().for_each(|(_, tree)| tree.rollback());
+        self.touched.drain(..).for_each(|id| self.documents[id.0 as usize].1.rollback());
     }
 }
 

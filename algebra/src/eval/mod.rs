@@ -17,7 +17,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 use xqview_functions::StaticContext;
-use xqview_xdm::{Atomic, DocumentId, Error, Item, Name, PendingUpdates, Properties, Result, Sequence, Snapshot};
+use xqview_xdm::{Atomic, Error, Item, Name, PendingUpdates, Properties, Result, Sequence, Snapshot};
 
 pub use context::Resources;
 pub use environment::{Budget, Environment};
@@ -264,7 +264,7 @@ impl<'a> Machine<'a> {
     }
 
     pub(crate) fn context_item(&self) -> Result<Item> {
-        let first = || self.snapshot.source.ids().next().map(|_| self.snapshot.source.root(DocumentId(0)).into());
+        let first = || self.snapshot.source.ids().next().map(|id| self.snapshot.source.root(id).into());
         let item = self.environment.context.clone().unwrap_or_else(first);
         item.ok_or_else(|| Error::new("XPDY0002", "there is no context item; give the query a document"))
     }

@@ -106,7 +106,7 @@ fn path(node: Cursor<'_>) -> String {
 /// An id made of positions, so that it is the same after the source is saved and read again.
 fn generate_id(call: &mut Call<'_, '_>, node: &Node) -> String {
     let mut id = match node {
-        Node::Source(node) => format!("d{}", node.document.0),
+        Node::Source(node) => format!("d{:016x}", call.snapshot.source.label(node.document)),
         Node::Built(tree, _) => format!("t{}", call.context.tree_number(tree)),
     };
     for step in lineage(call.snapshot.cursor(node)) {

@@ -7,9 +7,9 @@ use super::{Cursor, Kind, NONE, NodeId, Side, Tree};
 /// The committed nodes of a tree, numbered in document order.
 #[derive(Debug)]
 pub struct Census {
-    ids: Vec<u32>,
-    ranks: Vec<u32>,
-    fingerprint: u64,
+    pub(super) ids: Vec<u32>,
+    pub(super) ranks: Vec<u32>,
+    pub(super) fingerprint: u64,
 }
 
 impl Census {

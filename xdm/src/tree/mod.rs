@@ -10,6 +10,7 @@ mod census;
 mod containment;
 mod cursor;
 mod element_index;
+mod image;
 mod order;
 mod positions;
 mod stage;
