@@ -1,5 +1,6 @@
 //! What the host gives an evaluation, and the meter that holds the evaluation to its budget.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant, SystemTime};
 
 use xqview_xdm::{Error, Item, Name, Result, Sequence};
@@ -48,6 +49,17 @@ impl Default for Budget {
     }
 }
 
+/// How often the host has found the process short of memory.
+static SHORTAGES: AtomicUsize = AtomicUsize::new(0);
+
+impl Budget {
+    /// Makes every long evaluation that is now running fail. A budget bounds each value and cannot see their sum, so a
+    /// host that must carry on calls this when its process is about to run out of memory.
+    pub fn report_shortage() {
+        SHORTAGES.fetch_add(1, Ordering::Relaxed);
+    }
+}
+
 /// The clock is read once in this many units of work.
 const CLOCK_INTERVAL: usize = 1 << 14;
 
@@ -58,12 +70,14 @@ pub(super) struct Meter {
     alarm: usize,
     fuel: usize,
     started: Option<Instant>,
+    /// [`SHORTAGES`] when the clock was last due.
+    shortages: Option<usize>,
     pub(super) depth: usize,
 }
 
 impl Default for Meter {
     fn default() -> Meter {
-        Meter { spent: 0, alarm: CLOCK_INTERVAL, fuel: usize::MAX, started: None, depth: 0 }
+        Meter { spent: 0, alarm: CLOCK_INTERVAL, fuel: usize::MAX, started: None, shortages: None, depth: 0 }
     }
 }
 
@@ -87,6 +101,10 @@ impl<'a> Machine<'a> {
             return Err(Error::engine("fuel", ""));
         }
         meter.alarm = meter.spent.saturating_add(CLOCK_INTERVAL).min(meter.fuel);
+        let shortages = SHORTAGES.load(Ordering::Relaxed);
+        if meter.shortages.replace(shortages).is_some_and(|before| before != shortages) {
+            return Err(Error::engine("limit", "the query was stopped, as the process went past its memory limit"));
+        }
         match self.environment.budget.time {
             Some(time) if meter.started.get_or_insert_with(Instant::now).elapsed() > time => {
                 Err(Error::engine("limit", format!("the query ran past its time limit of {time:?}")))
