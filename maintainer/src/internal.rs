@@ -6,6 +6,7 @@ mod host;
 pub use host::*;
 
 use crate::Error;
+pub use crate::family::{Family, InstanceId};
 
 /// An error with a code and a cause.
 pub fn error(code: &str, message: impl Into<String>) -> Error {

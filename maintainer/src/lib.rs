@@ -7,6 +7,7 @@ mod annotation;
 mod delta;
 mod document;
 mod error;
+mod family;
 mod files;
 pub mod internal;
 mod maintainer;
