@@ -33,6 +33,12 @@ pub use xqview_maintainer::{
     Source, Staged, Statement, Transaction, Value, View,
 };
 
+/// Many documents and views in a durable store, with change feeds. It needs the default feature `cache`.
+#[cfg(feature = "cache")]
+pub mod cache {
+    pub use xqview_cache::{Cache, Changes, Condition, Options, Reading, Receipt, Write};
+}
+
 const _: () = {
     const fn is_shareable<T: Send + Sync>() {}
     is_shareable::<(Annotation, Delta, Error, Maintainer, Query, Settings, Source, Statement, View)>();

@@ -57,6 +57,12 @@ impl Envelope {
         [&head[..], &checksum(&head, payload), payload].concat()
     }
 
+    /// The sealed part of a file that goes on after it, as far as its header tells.
+    pub fn front(bytes: &[u8]) -> &[u8] {
+        let length = bytes.get(12..20).and_then(|field| field.try_into().ok()).map_or(0, u64::from_le_bytes);
+        usize::try_from(length).ok().and_then(|length| bytes.get(..length.checked_add(HEADER)?)).unwrap_or(bytes)
+    }
+
     /// Checks a file's header and checksum.
     pub fn open<'b>(&self, bytes: &'b [u8]) -> Result<Payload<'b>> {
         if bytes.iter().zip(&self.magic).any(|(found, expected)| found != expected) {

@@ -53,6 +53,11 @@ impl Source {
         self.by_name.entry(name.to_owned()).or_insert(id);
     }
 
+    /// Whether any document has a second name.
+    pub fn has_aliases(&self) -> bool {
+        self.by_name.len() > self.present.len()
+    }
+
     /// All documents, in the order of their addition.
     pub fn ids(&self) -> impl ExactSizeIterator<Item = DocumentId> {
         self.present.iter().copied()

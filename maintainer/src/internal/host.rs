@@ -29,6 +29,11 @@ impl SealedStatements {
     }
 }
 
+/// Whether a statement declares this external variable.
+pub fn declares(statement: &Statement, variable: &str) -> bool {
+    statement.plan().externals().iter().any(|&name| crate::settings::spells(variable, name))
+}
+
 /// Fixes `current-dateTime()`, in microseconds since 1970 in UTC.
 pub fn at_time(settings: Settings, now: i64) -> Settings {
     settings.at_time(now)
