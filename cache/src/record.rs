@@ -16,7 +16,9 @@ const ENVELOPE: Envelope =
 pub(crate) struct Entry {
     /// Random, so that its author knows it again.
     pub(crate) id: u64,
-    /// The last entry with records that its author had applied.
+    /// The position that its author was at. Anywhere but right after that, its records count for nothing.
+    pub(crate) after: u64,
+    /// The id of the last entry with records that its author had applied.
     pub(crate) previous: u64,
     /// A random number that names the process that wrote it.
     pub(crate) author: u64,
@@ -110,7 +112,9 @@ impl Entry {
         Ok(ENVELOPE.seal(&encode(self).map_err(engine_error)?).into())
     }
 
-    pub(crate) fn from_bytes(bytes: &[u8]) -> Result<Entry> {
-        ENVELOPE.open(bytes).and_then(|mut payload| payload.next_value()).map_err(engine_error)
+    /// Reads the entry at a position. A log need not enforce an append's condition, as one that broke it is void.
+    pub(crate) fn at(position: u64, bytes: &[u8]) -> Result<Entry> {
+        let entry: Entry = ENVELOPE.open(bytes).and_then(|mut payload| payload.next_value()).map_err(engine_error)?;
+        Ok(if entry.records.is_empty() || entry.after == position - 1 { entry } else { Entry::default() })
     }
 }

@@ -18,8 +18,8 @@ pub trait SharedLog: Debug + Send + Sync {
     /// The last position, or 0. It is at least that of every append that has been acknowledged to anyone.
     fn head(&self) -> Result<u64>;
 
-    /// Appends an entry if the last position is `after`, or in any case, and says whether it did. After an error the
-    /// entry may be in the log or not.
+    /// Appends an entry if the last position is `after`, or in any case, and says whether it now follows `after`.
+    /// After an error the entry may be in the log or not.
     fn append(&self, after: Option<u64>, entry: Bytes) -> Result<bool>;
 
     /// From now on gives `sink` the entries after a position, in order, through any outage. It may repeat some, and

@@ -27,8 +27,6 @@ const MAX_TIME: Duration = Duration::from_millis(20);
 
 pub(super) struct Batch<'s> {
     shared: &'s Shared,
-    /// The position that it follows.
-    pub(super) after: u64,
     /// The bytes of the log since an entry promised a checkpoint.
     pub(super) unsaved: u64,
     pub(super) entry: Entry,
@@ -66,10 +64,10 @@ impl Writer {
     /// Runs the writes at the front of the queue: some statements, or one write of another kind.
     pub(super) fn prepare_batch<'s>(&mut self, shared: &'s Shared) -> Batch<'s> {
         let Ledger { position: after, last_entry: previous, unsaved, .. } = shared.read().ledger;
-        let entry = Entry { id: fastrand::u64(1..), previous, author: shared.author, ..Entry::default() };
+        let entry = Entry { id: fastrand::u64(1..), after, previous, author: shared.author, ..Entry::default() };
         let (outcomes, inverses, lines, made) = Default::default();
         let mut batch =
-            Batch { shared, after, unsaved, entry, outcomes, state: None, inverses, lines, made, cost: Duration::ZERO };
+            Batch { shared, unsaved, entry, outcomes, state: None, inverses, lines, made, cost: Duration::ZERO };
         let mut started = Instant::now();
         for pending in self.queue.iter_mut().take(MAX_WRITES) {
             let is_statement = matches!(pending.write.request, Request::Update(_));
@@ -101,7 +99,7 @@ impl Writer {
 
     /// Applies the rest of a batch that the log has taken as `bytes` bytes, publishes it, and answers its writes.
     pub(super) fn finish(&mut self, batch: Batch<'_>, bytes: usize) {
-        let Batch { shared, after, entry, outcomes, state, inverses, mut lines, mut made, cost, .. } = batch;
+        let Batch { shared, entry, outcomes, state, inverses, mut lines, mut made, cost, .. } = batch;
         if !entry.records.is_empty() {
             let (mut state, started) = (state.unwrap_or_else(|| shared.write()), Instant::now());
             if let Some(Request::PutDocument { parsed, .. }) = self.queue.front_mut().map(|it| &mut it.write.request) {
@@ -114,7 +112,7 @@ impl Writer {
                     .apply(shared, record, entry.author, made, &mut lines)
                     .expect("a record is tried before it is made");
             }
-            state.ledger.note_entry(&entry, after + 1, bytes);
+            state.ledger.note_entry(&entry, entry.after + 1, bytes);
             shared.publish(&mut state, lines);
             shared.tally.writes.fetch_add(entry.records.len() as u64, Relaxed);
             shared.tally.appends.fetch_add(1, Relaxed);

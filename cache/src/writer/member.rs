@@ -97,12 +97,12 @@ impl Writer {
         self.member.as_ref()?.identity.as_deref()
     }
 
-    /// Joins the cluster at the start. A store that has been in it can be served while it is out of reach.
+    /// Joins the cluster at the start. A store that has been in it is served even if that fails, and the status says why.
     pub(super) fn join_first(&mut self, identity: Option<String>) -> Result<()> {
         let Some(member) = &mut self.member else { return Ok(()) };
         let is_known = identity.is_some();
         member.identity = identity;
-        self.join().or_else(|error| if is_known && error.code() == codes::UNAVAILABLE { Ok(()) } else { Err(error) })
+        self.join().or_else(|error| if is_known { Ok(()) } else { Err(error) })
     }
 
     fn join(&mut self) -> Result<()> {
@@ -118,13 +118,16 @@ impl Writer {
     fn catch_up(&mut self) -> Result<()> {
         let log = self.member().log.clone();
         let identity = log.identity()?;
-        if self.log_identity() != Some(&identity) {
-            self.enter(identity)?;
+        match self.log_identity() {
+            None => self.enter(identity)?,
+            Some(known) if known == identity => {}
+            Some(_) => return Err(error(codes::STORE, "the shared log is not the one that this store has followed")),
         }
         let (head, position) = (log.head()?, self.position());
         if head < position {
             let message = format!("the shared log ends at {head}, and this store has applied {position} of it");
-            return Err(error(codes::STORE, message + ": the log has lost entries"));
+            // A new leader may still be applying them.
+            return Err(error(codes::UNAVAILABLE, message));
         }
         let messages = self.member().messages.clone();
         log.follow(position, Arc::new(move |position, bytes| drop(messages.send(Message::Entry(position, bytes)))));
@@ -200,7 +203,7 @@ impl Writer {
     }
 
     fn follow_entry(&mut self, position: u64, bytes: Bytes) -> Result<()> {
-        let entry = Entry::from_bytes(&bytes)?;
+        let entry = Entry::at(position, &bytes)?;
         if !entry.records.is_empty() && entry.previous != self.shared.read().ledger.last_entry {
             return Err(error(codes::STORE, "it follows another entry than this server has, so the log has lost some"));
         }
@@ -293,7 +296,7 @@ impl Writer {
             batch.entry.promises_checkpoint = is_due && shared.only().is_none();
             if batch.entry.promises_checkpoint { batch.encode() } else { Ok(bytes) }
         });
-        let (after, id, cost) = (batch.after, batch.entry.id, batch.cost);
+        let (after, id, cost, sent) = (batch.entry.after, batch.entry.id, batch.cost, Instant::now());
         let bytes = match encoded {
             Ok(bytes) => bytes,
             Err(error) => return self.queue.drain(..batch.undo().len()).for_each(|it| it.answer(Err(error.clone()))),
@@ -311,7 +314,7 @@ impl Writer {
         // Even a refusal may answer a repeat that the client library made of an append that went through.
         self.member().doubts.extend(bytes.map(|_| (id, answers)));
         if taken.is_ok() {
-            self.lose(cost);
+            self.lose(cost + sent.elapsed());
         }
         let started = Instant::now();
         while self.position() == after && started.elapsed() < WAIT {

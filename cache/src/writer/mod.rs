@@ -131,7 +131,7 @@ impl Writer {
         self.install(loaded);
         while let Some(bytes) = store.replay(position + 1)? {
             position += 1;
-            let applied = Entry::from_bytes(&bytes).and_then(|entry| self.apply(&entry, position, bytes.len()));
+            let applied = Entry::at(position, &bytes).and_then(|entry| self.apply(&entry, position, bytes.len()));
             applied.map_err(|cause| store.damaged(&format!("entry {position} of its log does not apply: {cause}")))?;
         }
         self.join_first(log)
@@ -190,7 +190,7 @@ impl Writer {
         let batch = self.prepare_batch(&shared);
         let logged = batch.encode().and_then(|entry| match (&entry, store) {
             (Some(bytes), Some(store)) => {
-                let appended = store.append(batch.after + 1, std::slice::from_ref(bytes));
+                let appended = store.append(batch.entry.after + 1, std::slice::from_ref(bytes));
                 *shared.store_fault.lock() = appended.as_ref().err().map(|error| error.message().to_owned());
                 appended.map(|()| entry)
             }

@@ -1,5 +1,8 @@
 //! The database that holds the last checkpoint and the log after it. `docs/store.md` gives its tables.
 
+#[cfg(test)]
+mod faults;
+
 use std::collections::HashSet;
 use std::fs::{File, TryLockError};
 use std::io;

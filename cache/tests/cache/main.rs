@@ -1,0 +1,8 @@
+//! The cache, as a server uses it.
+
+mod cluster;
+mod feeds;
+mod instances;
+mod shop;
+mod store;
+mod writes;
