@@ -205,7 +205,7 @@ fn a_fault_at_some_writes_and_syncs_loses_nothing_acknowledged() {
 }
 
 #[test]
-#[ignore = "takes a minute unless it is optimized"]
+#[ignore = "takes a quarter of a minute"]
 fn a_fault_at_each_write_and_sync_loses_nothing_acknowledged() {
     fail_at_every_call(1);
 }

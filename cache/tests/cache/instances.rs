@@ -50,7 +50,11 @@ fn the_order_of_parameters_makes_no_other_instance_and_an_unknown_one_is_refused
 #[test]
 fn a_long_materialization_holds_up_no_other_reader() {
     let service = shop(Options::new().time_limit(Duration::from_secs(3)));
-    define(&service, "slow", "declare variable $n external; some $a in 1 to xs:integer($n), $b in 1 to 1000 satisfies $a + $b < 0");
+    define(
+        &service,
+        "slow",
+        "declare variable $n external; some $a in 1 to xs:integer($n), $b in 1 to 1000 satisfies $a + $b < 0",
+    );
     let before = service.status().materializations;
     std::thread::scope(|scope| {
         let slow = scope.spawn(|| code(service.read("slow", &[("n".into(), "1000000".into())])));
