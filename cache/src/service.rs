@@ -36,6 +36,11 @@ impl Service {
         Service::start(Some(Store::in_folder(folder)?), options, membership)
     }
 
+    /// Whether a folder has a store.
+    pub fn exists(folder: &Path) -> bool {
+        folder.join(crate::store::FILE).exists()
+    }
+
     /// A cache that stores nothing.
     pub fn in_memory(options: Options) -> Service {
         Service::start(None, options, None).expect("a thread can be started, and there is nothing to read")

@@ -18,6 +18,9 @@ use xqview_maintainer::{Error, Result};
 use crate::checkpoint::{Blob, Checkpoint, Manifest};
 use crate::code::codes;
 
+/// The database's name in the store's folder.
+pub(crate) const FILE: &str = "store.redb";
+
 /// Each value is cut into chunks, and a key's second part counts them.
 type Table = TableDefinition<'static, (u128, u32), &'static [u8]>;
 
@@ -78,7 +81,7 @@ impl Store {
             TryLockError::WouldBlock => fail(&"another process is using it"),
             TryLockError::Error(cause) => fail(&cause),
         })?;
-        let (path, new) = (folder.join("store.redb"), folder.join("store.new"));
+        let (path, new) = (folder.join(FILE), folder.join("store.new"));
         // The file gets its name only once it is whole, so a crash cannot leave one that will not open.
         let create = || -> Result<(), redb::Error> {
             let file = open(&new)?;

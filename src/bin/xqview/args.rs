@@ -42,6 +42,15 @@ pub enum Command {
     Apply(Apply),
     /// Print one delta line that turns an XML file into another
     Diff(Diff),
+    /// Run the cache as an HTTP service, with change feeds and a live page
+    #[cfg(feature = "server")]
+    Serve(Box<crate::serve::args::Serve>),
+    /// Write all of a store that is not being served to one file
+    #[cfg(feature = "server")]
+    Backup(crate::serve::args::Backup),
+    /// Fill a store that is not being served from a backup
+    #[cfg(feature = "server")]
+    Restore(crate::serve::args::Restore),
     /// Print a completion script for a shell
     Completions {
         /// The shell
@@ -244,7 +253,7 @@ fn quantity(text: &str) -> Option<(f64, String)> {
     Some((number.trim().parse().ok().filter(|&number| number > 0.0)?, unit.to_ascii_lowercase()))
 }
 
-fn time(text: &str) -> Result<Duration, &'static str> {
+pub fn time(text: &str) -> Result<Duration, &'static str> {
     let seconds = quantity(text).and_then(|(number, unit)| match &unit[..] {
         "ms" => Some(number / 1000.0),
         "" | "s" => Some(number),
@@ -255,7 +264,7 @@ fn time(text: &str) -> Result<Duration, &'static str> {
     seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()).ok_or("expected a time such as 30s or 500ms")
 }
 
-fn size(text: &str) -> Result<usize, &'static str> {
+pub fn size(text: &str) -> Result<usize, &'static str> {
     let bytes = quantity(text).and_then(|(number, unit)| {
         let power = ["", "k", "m", "g", "t"].iter().position(|known| *known == unit.trim_end_matches(['i', 'b']))?;
         Some((number * 1024f64.powi(power as i32)) as usize)

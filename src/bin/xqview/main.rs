@@ -1,4 +1,4 @@
-//! The `xqview` command. It uses only the public library.
+//! The `xqview` command. Except for its server, it uses only the public library.
 
 mod args;
 mod failure;
@@ -7,6 +7,8 @@ mod maintain;
 mod memory;
 mod output;
 mod query;
+#[cfg(feature = "server")]
+mod serve;
 mod stored;
 mod translate;
 mod updates;
@@ -37,6 +39,12 @@ fn run(command: Command) -> Outcome {
         Command::Translate(args) => translate::translate(&args),
         Command::Apply(args) => stored::apply(&args),
         Command::Diff(args) => stored::diff(&args),
+        #[cfg(feature = "server")]
+        Command::Serve(args) => serve::serve(&args),
+        #[cfg(feature = "server")]
+        Command::Backup(args) => serve::backup::backup(&args),
+        #[cfg(feature = "server")]
+        Command::Restore(args) => serve::backup::restore(&args),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "xqview", &mut script);

@@ -4,7 +4,7 @@
 //! and does nothing elsewhere.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{LazyLock, Once};
+use std::sync::{LazyLock, Once, OnceLock};
 use std::time::Duration;
 
 use crate::failure::say;
@@ -16,6 +16,9 @@ const SLACK: usize = 32 << 20;
 
 /// The most resident bytes that the process may have.
 static CEILING: AtomicUsize = AtomicUsize::new(usize::MAX);
+
+/// What relieves a shortage, in a process that must carry on.
+static RELIEF: OnceLock<fn()> = OnceLock::new();
 
 /// What `ulimit -v` and `ulimit -d` allow.
 static ADDRESS_SPACE: LazyLock<Option<usize>> = LazyLock::new(|| {
@@ -62,6 +65,13 @@ pub fn allow_only(budget: Option<usize>) {
     }
 }
 
+/// From now on the process is not ended. Whenever it grows while it is past `limit`, `relief` is called.
+#[cfg(feature = "server")]
+pub fn carry_on(limit: Option<usize>, relief: fn()) {
+    RELIEF.get_or_init(|| relief);
+    CEILING.fetch_min(limit.or(PHYSICAL.map(|bytes| bytes / 4 * 3)).unwrap_or(usize::MAX), Ordering::Relaxed);
+}
+
 /// Loads a file, which may take any of the memory that is left.
 pub fn unguarded<T>(load: impl FnOnce() -> T) -> T {
     CEILING.store(usize::MAX, Ordering::Relaxed);
@@ -71,10 +81,17 @@ pub fn unguarded<T>(load: impl FnOnce() -> T) -> T {
 }
 
 fn watch() {
+    let mut now = 0;
     loop {
         std::thread::sleep(POLL);
-        let ceiling = CEILING.load(Ordering::Relaxed);
-        if resident().is_some_and(|now| now > ceiling) {
+        let (ceiling, before) = (CEILING.load(Ordering::Relaxed), now);
+        now = resident().unwrap_or(0);
+        if let Some(relief) = RELIEF.get() {
+            // The allocator may keep what was freed, and then the queries that reuse it do no harm.
+            if now > ceiling.max(before) {
+                relief();
+            }
+        } else if now > ceiling {
             say(
                 "error",
                 format_args!("[xqview:limit] the run went past its memory limit of {} MiB in all", ceiling >> 20),
