@@ -122,6 +122,11 @@ impl Service {
         Ok((xml, changed, state.ledger.version))
     }
 
+    /// The version at which a document last changed.
+    pub fn document_version(&self, name: &str) -> Option<u64> {
+        self.shared.read().documents.get(name).copied()
+    }
+
     /// The documents, in the order of their addition. The first is the context item.
     pub fn documents(&self) -> Vec<DocumentInfo> {
         DocumentInfo::all(&self.shared.read())

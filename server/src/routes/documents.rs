@@ -5,7 +5,7 @@ use axum::extract::State;
 use axum::http::{HeaderMap, header};
 use axum::response::IntoResponse;
 use serde_json::json;
-use xqview_cache::Write;
+use xqview_cache::{Service, Write};
 
 use super::{Shared, json, tagged, writes};
 use crate::body::Upload;
@@ -40,7 +40,11 @@ pub(super) async fn put(State(app): Shared, Name(name): Name, headers: HeaderMap
     };
     let (write, room) = app.workers.run(Lane::Import, parse).await?;
     let receipt = writes::commit(&app, &headers, write, room).await?;
-    Ok(writes::acknowledge(&receipt, Some(document_tag(&name, receipt.version()))))
+    // A document that is put as it was keeps its tag. The write stands whether or not that can be found out.
+    let written = receipt.version();
+    let tag =
+        move |cache: &Service| Ok(cache.document_version(&name).map(|last| document_tag(&name, last.min(written))));
+    Ok(writes::acknowledge(&receipt, app.workers.run(Lane::Catalog, tag).await.ok().flatten()))
 }
 
 pub(super) async fn delete(State(app): Shared, Name(name): Name, headers: HeaderMap) -> Answer {
