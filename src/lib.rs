@@ -29,8 +29,8 @@
 //! The default feature `cli` builds the `xqview` command. The library does not need it.
 
 pub use xqview_maintainer::{
-    Annotation, Counters, Delta, DeltaLine, Document, Error, Level, Maintainer, Query, Result, Script, Settings,
-    Source, Staged, Statement, Transaction, Value, View,
+    Action, Annotation, Counters, Delta, DeltaLine, Document, Error, Level, Maintainer, Query, Result, Script,
+    Settings, Source, Staged, Statement, Transaction, Trigger, Triggers, Value, View,
 };
 
 /// Many documents and views in a durable store, with change feeds. It needs the default feature `cache`.
@@ -41,7 +41,8 @@ pub mod cache {
 
 const _: () = {
     const fn is_shareable<T: Send + Sync>() {}
-    is_shareable::<(Annotation, Delta, Error, Maintainer, Query, Settings, Source, Statement, View)>();
+    is_shareable::<(Annotation, Delta, Error, Maintainer, Query, Settings, Source, Statement, Trigger, Triggers, View)>(
+    );
 };
 
 /// The manual's examples run as tests.

@@ -2,8 +2,10 @@
 //! it.
 
 mod host;
+mod triggers;
 
 pub use host::*;
+pub use triggers::*;
 
 use crate::Error;
 pub use crate::family::{Family, InstanceId};

@@ -7,11 +7,12 @@ use std::time::{Duration, Instant};
 use rayon::prelude::*;
 use xqview_translator::Relevance;
 
+use crate::handlers::Handlers;
 use crate::statement::Origin;
 use crate::templates::Templates;
 use crate::{
-    Annotation, Counters, Delta, DeltaLine, Document, Error, Query, Result, Settings, Source, Statement, Transaction,
-    View,
+    Action, Annotation, Counters, Delta, DeltaLine, Document, Error, Query, Result, Settings, Source, Statement,
+    Transaction, Triggers, View,
 };
 
 /// A transaction whose translation has taken this long gives its remaining views to the thread pool. Waking the pool
@@ -49,6 +50,8 @@ pub struct Maintainer {
     source: Source,
     views: Views,
     templates: Templates,
+    triggers: Triggers,
+    handlers: Handlers,
 }
 
 #[derive(Default)]
@@ -76,7 +79,8 @@ struct Entry {
 impl Maintainer {
     /// Takes over a source, at version 0 and with no views.
     pub fn new(source: Source) -> Maintainer {
-        Maintainer { source, views: Views::default(), templates: Templates::default() }
+        let (views, templates, triggers, handlers) = Default::default();
+        Maintainer { source, views, templates, triggers, handlers }
     }
 
     /// Materializes a view and maintains it from now on. A view that fails is not added.
@@ -113,6 +117,46 @@ impl Maintainer {
         Ok(())
     }
 
+    /// The triggers that every transaction may fire.
+    pub fn triggers(&self) -> &Triggers {
+        &self.triggers
+    }
+
+    /// The triggers, for adding and removing them.
+    pub fn triggers_mut(&mut self) -> &mut Triggers {
+        &mut self.triggers
+    }
+
+    /// Registers what `DO CALL name(...)` runs, after the commit. A transaction that would call an unregistered name
+    /// fails.
+    ///
+    /// ```
+    /// use xqview::{Document, Maintainer, Source, Trigger};
+    ///
+    /// let mut source = Source::new();
+    /// source.add("orders.xml", Document::parse("<orders/>")?)?;
+    /// let mut maintainer = Maintainer::new(source);
+    /// let ship = Trigger::compile("CREATE TRIGGER Ship AFTER INSERT OF //order DO CALL ship($NEW_NODE)")?;
+    /// maintainer.triggers_mut().add(ship)?;
+    /// assert!(maintainer.triggers().warnings().is_empty());
+    ///
+    /// let (sender, shipped) = std::sync::mpsc::channel();
+    /// maintainer.on_call("ship", move |action| sender.send(action.payload().to_owned()).unwrap());
+    /// maintainer.on_webhook(|action| println!("to post to {:?}: {}", action.webhook(), action.payload()));
+    /// maintainer.execute("insert node <order>tea</order> into /orders")?;
+    /// assert!(shipped.try_iter().eq(["<order>tea</order>"]));
+    /// # Ok::<(), xqview::Error>(())
+    /// ```
+    pub fn on_call(&mut self, name: &str, callback: impl FnMut(&Action) + Send + Sync + 'static) {
+        self.handlers.callbacks.insert(name.to_owned(), Box::new(callback));
+    }
+
+    /// Registers what sends every `DO WEBHOOK`, after the commit. A maintainer itself opens no connection, and without
+    /// a sender a transaction that has a webhook fails.
+    pub fn on_webhook(&mut self, sender: impl FnMut(&Action) + Send + Sync + 'static) {
+        self.handlers.webhooks = Some(Box::new(sender));
+    }
+
     /// Compiles and commits one XQuery Update statement. A statement that fails changes nothing and takes no version.
     pub fn execute(&mut self, statement: &str) -> Result<&[DeltaLine]> {
         let statement = Statement::compile_with(statement, &mut self.templates, &Origin::default())?;
@@ -121,12 +165,34 @@ impl Maintainer {
 
     /// Runs a prepared statement and holds its changes open.
     pub fn stage(&mut self, statement: &Statement, settings: &Settings) -> Result<Staged<'_>> {
-        Ok(Staged { transaction: self.source.stage(statement, settings)?, views: &mut self.views })
+        Staged::new(self.triggers.stage(&mut self.source, statement, settings)?, &mut self.views, &mut self.handlers)
     }
 
     /// Finds a small update that turns the named document into `new`, and holds it open.
     pub fn stage_document(&mut self, name: &str, new: &Document) -> Result<Staged<'_>> {
-        Ok(Staged { transaction: self.source.stage_document(name, new)?, views: &mut self.views })
+        self.stage_document_with(name, new, &Settings::new())
+    }
+
+    /// [`Maintainer::stage_document`], with variables and limits for the triggers that it fires.
+    ///
+    /// ```
+    /// use xqview::{Document, Maintainer, Settings, Source, Trigger};
+    ///
+    /// let mut source = Source::new();
+    /// source.add("a.xml", Document::parse("<list/>")?)?;
+    /// let mut maintainer = Maintainer::new(source);
+    /// maintainer.triggers_mut().add(Trigger::compile(
+    ///     "declare variable $user external;
+    ///      create trigger Sign after insert of /list/* do insert node attribute by { $user } into $NEW_NODE",
+    /// )?)?;
+    /// let (new, settings) = (Document::parse("<list><a/></list>")?, Settings::new().variable("user", "ada"));
+    /// maintainer.stage_document_with("a.xml", &new, &settings)?.commit();
+    /// assert_eq!(maintainer.source().to_xml("a.xml")?, r#"<list><a by="ada"/></list>"#);
+    /// # Ok::<(), xqview::Error>(())
+    /// ```
+    pub fn stage_document_with(&mut self, name: &str, new: &Document, settings: &Settings) -> Result<Staged<'_>> {
+        let transaction = self.triggers.stage_document(&mut self.source, name, new, settings)?;
+        Staged::new(transaction, &mut self.views, &mut self.handlers)
     }
 
     /// The documents as they now stand.
@@ -194,19 +260,27 @@ impl Maintainer {
 pub struct Staged<'m> {
     transaction: Transaction<'m>,
     views: &'m mut Views,
+    handlers: &'m mut Handlers,
 }
 
 impl<'m> Staged<'m> {
+    fn new(transaction: Transaction<'m>, views: &'m mut Views, handlers: &'m mut Handlers) -> Result<Staged<'m>> {
+        handlers.check(transaction.actions())?;
+        Ok(Staged { transaction, views, handlers })
+    }
+
     /// Whether no node was touched.
     pub fn is_empty(&self) -> bool {
         self.transaction.is_empty()
     }
 
     /// Translates the changes for the views that they can reach, and makes them permanent. The lines come in the
-    /// order in which their views were added.
-    pub fn commit(self) -> &'m [DeltaLine] {
+    /// order in which their views were added. The triggers' callbacks run last.
+    pub fn commit(mut self) -> &'m [DeltaLine] {
         self.views.translate(&self.transaction);
+        let actions = std::mem::take(&mut self.transaction.actions);
         self.transaction.commit();
+        self.handlers.run(&actions);
         &self.views.lines
     }
 }

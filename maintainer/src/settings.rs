@@ -83,16 +83,23 @@ impl Settings {
     }
 
     pub(crate) fn environment(&self, plan: &Plan) -> Environment {
+        let mut environment = self.bare_environment();
+        if !self.variables.is_empty() {
+            environment.variables = self.variables_of(plan);
+        }
+        environment
+    }
+
+    pub(crate) fn bare_environment(&self) -> Environment {
         let mut environment = Environment::default();
         environment.budget = self.budget;
         environment.now = self.now.unwrap_or(environment.now);
-        if !self.variables.is_empty() {
-            for &name in plan.externals() {
-                let given = self.variables.iter().rfind(|(spelling, _)| spells(spelling, name));
-                environment.variables.extend(given.map(|(_, value)| (name, value.0.clone())));
-            }
-        }
         environment
+    }
+
+    pub(crate) fn variables_of(&self, plan: &Plan) -> Vec<(Name, Sequence)> {
+        let given = |name| self.variables.iter().rfind(|(spelling, _)| spells(spelling, name));
+        plan.externals().iter().filter_map(|&name| Some((name, given(name)?.1.0.clone()))).collect()
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use xqview_update_lang::Update;
 use xqview_xdm::DocumentId;
 
-use crate::{Document, Error, Result, Settings, Statement};
+use crate::{Action, Document, Error, Result, Settings, Statement};
 
 /// Named documents. The first is the context item, and each is `doc("its-name")` and a member of `collection()`.
 ///
@@ -99,7 +99,7 @@ impl Source {
         if self.documents.changed().next().is_some() {
             self.documents.rollback();
         }
-        Transaction { source: self, next: State::default() }
+        Transaction { source: self, next: State::default(), actions: Vec::new() }
     }
 
     pub(crate) fn find(&self, name: &str) -> Result<DocumentId> {
@@ -131,12 +131,18 @@ impl Source {
 pub struct Transaction<'s> {
     pub(crate) source: &'s mut Source,
     pub(crate) next: State,
+    pub(crate) actions: Vec<Action>,
 }
 
 impl Transaction<'_> {
     /// Whether no node was touched.
     pub fn is_empty(&self) -> bool {
         self.source.documents.changed().next().is_none()
+    }
+
+    /// What [`Triggers`](crate::Triggers) ask to have done after the commit, in the order of their firing.
+    pub fn actions(&self) -> &[Action] {
+        &self.actions
     }
 
     /// Makes the changes permanent.

@@ -3,7 +3,9 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use xqview_algebra::Environment;
 use xqview_syntax::ast::Module;
+use xqview_xdm::PendingUpdates;
 
 use crate::files::{options, sealed_options};
 use crate::templates::{Literals, Scan, Templates};
@@ -78,20 +80,31 @@ impl Statement {
     }
 
     pub(crate) fn stage(&self, source: &mut xqview_xdm::Source, settings: &Settings) -> Result<()> {
+        self.stage_by(source, settings, |source, pending, _| pending.stage(source))
+    }
+
+    /// Evaluates the statement, and has `stage` stage its updates, or else roll back and fail.
+    pub(crate) fn stage_by<T>(
+        &self,
+        source: &mut xqview_xdm::Source,
+        settings: &Settings,
+        stage: impl FnOnce(&mut xqview_xdm::Source, PendingUpdates, &Environment) -> xqview_xdm::Result<T>,
+    ) -> Result<T> {
         let mut environment = settings.environment(self.compiled.plan());
         environment.variables.extend(self.instance.iter().flat_map(|instance| instance.1.iter().cloned()));
-        let staged = match (self.compiled.stage(source, &environment), &self.instance) {
+        let staged =
+            self.compiled.pending(source, &environment).and_then(|pending| stage(source, pending, &environment));
+        staged.map_err(|error| {
             // Only the statement's own plan knows the places in its text.
-            (Err(error), Some((text, _))) if !error.is_engine() => {
-                let own = xqview_update_lang::Statement::compile(
-                    text.strip_suffix(';').unwrap_or(text),
-                    &self.origin.options(),
-                );
-                own.and_then(|own| own.stage(source, &environment))
-            }
-            (staged, _) => staged,
-        };
-        staged.map_err(|error| self.origin.locate(error, self.text()))
+            let own = self.instance.as_ref().and_then(|(text, _)| {
+                xqview_update_lang::Statement::compile(text.strip_suffix(';').unwrap_or(text), &self.origin.options())
+                    .ok()
+            });
+            let is_in_plan = error.span().is_some() && !error.is_engine();
+            let again = own.as_ref().filter(|_| is_in_plan).and_then(|own| own.pending(source, &environment).err());
+            let error = again.unwrap_or_else(|| own.as_ref().unwrap_or(&self.compiled).locate(error));
+            self.origin.locate(error, self.text())
+        })
     }
 
     pub(crate) fn plan(&self) -> &xqview_algebra::Plan {

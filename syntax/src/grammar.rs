@@ -8,6 +8,7 @@ pub(crate) use generated::Rule;
 mod generated {
     #[derive(pest_derive::Parser)]
     #[grammar = "xquery.pest"]
+    #[grammar = "trigger.pest"]
     pub(super) struct XQuery;
 }
 

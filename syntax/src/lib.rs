@@ -1,4 +1,4 @@
-//! The grammars and syntax trees of XQuery 3.1 and XQuery Update 1.0.
+//! The grammars and syntax trees of XQuery 3.1, XQuery Update 1.0 and triggers.
 //!
 //! ```
 //! use xqview_syntax::{ast::ExprKind, parse_module};
@@ -31,6 +31,18 @@ pub const MAX_NESTING: u32 = 1000;
 pub fn parse_module(text: &str, module: u32) -> Result<ast::Module<'_>> {
     let builder = Builder::new(text, module);
     builder.module(grammar::parse(Rule::module, text).map_err(|failure| builder.refuse(&failure))?)
+}
+
+/// Parses a file of triggers, which is shorter than 4 GiB.
+///
+/// ```
+/// let groups = xqview_syntax::parse_triggers("create trigger Guard before delete of //a do error();")?;
+/// assert_eq!(groups[0].triggers[0].name, "Guard");
+/// # Ok::<(), xqview_xdm::Error>(())
+/// ```
+pub fn parse_triggers(text: &str) -> Result<Vec<ast::TriggerGroup<'_>>> {
+    let builder = Builder::new(text, 0);
+    builder.trigger_groups(grammar::parse(Rule::trigger_file, text).map_err(|failure| builder.refuse(&failure))?)
 }
 
 /// Parses a sequence type such as `element(a)*`.

@@ -31,7 +31,7 @@ use xqview_update_lang::{Edit, Update};
 use xqview_xdm::{Result, Side, Source};
 
 pub use explain::explain;
-pub use relevance::Relevance;
+pub use relevance::{PathState, Relevance};
 use translator::Translator;
 
 /// How an update was dealt with.

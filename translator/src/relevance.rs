@@ -1,7 +1,8 @@
 //! The relevance test for many views at once: one automaton over the paths that their plans read.
 
 use foldhash::HashMap;
-use xqview_algebra::{Depth, Pattern, Program, Progress, deeper};
+use smallvec::SmallVec;
+use xqview_algebra::{Depth, Pattern, Program, Progress, Step, deeper};
 use xqview_xdm::{Change, Cursor, Kind, Name, Side, Source};
 
 /// The automaton starts afresh when it has this many transitions, so that unusual documents cannot make it grow
@@ -29,6 +30,10 @@ struct State {
     readers: [Vec<usize>; 3],
 }
 
+/// The state of a [`Relevance`] at one node.
+#[derive(Clone, Copy, Debug)]
+pub struct PathState(u32);
+
 /// Stands before the root.
 const START: u32 = u32::MAX;
 
@@ -52,9 +57,7 @@ impl Relevance {
     /// Sets `views` to those that the source's staged changes can reach, in order.
     pub fn affected(&mut self, source: &Source, views: &mut Vec<usize>) {
         views.clear();
-        if self.transitions.len() > MAX_TRANSITIONS {
-            (self.states, self.by_content, self.transitions) = Default::default();
-        }
+        self.bound_growth();
         for tree in source.changed().map(|document| source.tree(document)) {
             if tree.declarations_changed() {
                 views.extend(0..self.views);
@@ -63,6 +66,43 @@ impl Relevance {
         }
         views.sort_unstable();
         views.dedup();
+    }
+
+    /// The automaton for plain paths, which it knows by their places in the list. Its caller steps through it.
+    pub fn of_paths(paths: impl IntoIterator<Item = Vec<Step>>) -> Relevance {
+        let patterns: Vec<_> = (0..).zip(paths).map(|(index, steps)| (Pattern::presence(steps), vec![index])).collect();
+        Relevance { views: patterns.len(), patterns, ..Relevance::default() }
+    }
+
+    /// The state at a node, from those of its ancestors. It ends the use of all states that were given before.
+    pub fn state_at(&mut self, node: Cursor<'_>) -> PathState {
+        self.bound_growth();
+        let branch: SmallVec<[Cursor<'_>; 16]> = std::iter::successors(Some(node), |node| node.parent()).collect();
+        PathState(branch.into_iter().rev().fold(START, |above, node| self.next(above, node)))
+    }
+
+    /// The state at a child or an attribute of the node whose state is `above`.
+    #[inline]
+    pub fn state_below(&mut self, above: PathState, member: Cursor<'_>) -> PathState {
+        PathState(self.next(above.0, member))
+    }
+
+    /// The paths that lead to a node with this state.
+    #[inline]
+    pub fn ended(&self, state: PathState) -> &[usize] {
+        &self.states[state.0 as usize].readers[Depth::Presence as usize]
+    }
+
+    /// Whether any path may lead to something below a node with this state.
+    #[inline]
+    pub fn is_open(&self, state: PathState) -> bool {
+        !self.states[state.0 as usize].open.is_empty()
+    }
+
+    fn bound_growth(&mut self) {
+        if self.transitions.len() > MAX_TRANSITIONS {
+            (self.states, self.by_content, self.transitions) = Default::default();
+        }
     }
 
     fn report(&self, state: u32, depth: Depth, views: &mut Vec<usize>) {

@@ -46,12 +46,17 @@ impl Statement {
     /// Runs the statement on the source's new side, and stages its changes. If they conflict, all that is staged is
     /// rolled back. A statement that calls `fn:put` is refused.
     pub fn stage(&self, source: &mut Source, environment: &Environment) -> Result<()> {
+        self.pending(source, environment)?.stage(source).map_err(|error| self.locate(error))
+    }
+
+    /// The updates that [`Statement::stage`] would stage.
+    pub fn pending(&self, source: &Source, environment: &Environment) -> Result<PendingUpdates> {
         let pending = self.evaluate(source, environment)?;
         if let Some((_, uri)) = pending.puts().first() {
             let message = format!("fn:put cannot store {uri}: a statement changes only the documents of its source");
             return Err(self.locate(Error::new("FOUP0002", message)));
         }
-        pending.stage(source).map_err(|error| self.locate(error))
+        Ok(pending)
     }
 
     /// The same as [`Statement::stage`], for a host that stores what `fn:put` is given.
@@ -77,8 +82,8 @@ impl Statement {
         Ok(machine.pending)
     }
 
-    /// An error that no one expression caused belongs to the statement's body.
-    fn locate(&self, error: Error) -> Error {
+    /// Gives an error its place. One that no one expression caused belongs to the statement's body.
+    pub fn locate(&self, error: Error) -> Error {
         self.plan.locate(error.at(self.plan.main.op.span))
     }
 }

@@ -20,7 +20,7 @@ pub use counted::{Counted, Handle, Measure};
 pub use error::{Error, Place, Result, Span};
 pub use item::{Array, Body, Function, Item, Map, Node, Sequence, SourceNode};
 pub use name::{Name, ns};
-pub use pending::{InsertPlace, PendingUpdates};
+pub use pending::{Aim, Anchor, Effect, InsertPlace, PendingUpdates};
 pub use read::{
     check_size, decode_text, is_xml_text, limits, parse_document, parse_fragment, parse_view, read_document, read_view,
 };

@@ -122,6 +122,11 @@ impl Footprint {
 }
 
 impl Pattern {
+    /// The pattern that asks only which nodes `steps` lead to.
+    pub fn presence(steps: Vec<Step>) -> Pattern {
+        Pattern { fields: SmallVec::new(), steps, depth: Depth::Presence }
+    }
+
     fn hits_item(&self, source: &Source, item: &Item, fields: &[u32]) -> bool {
         let any =
             |items: &[Item], fields| items.iter().any(|item| crate::deeper(|| self.hits_item(source, item, fields)));

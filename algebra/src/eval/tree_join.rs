@@ -137,7 +137,8 @@ impl<'a> Machine<'a> {
         // Deep in a tree, the index pays only if it lists few attributes for the size of the subtree, which ids hint at.
         let end = start.ancestors().nth(1).and_then(|_| start.after_subtree(NodeId::ROOT)).map(Cursor::id);
         let limit = end.map_or(usize::MAX, |end| end.number().saturating_sub(start.id().number()) as usize / 4);
-        let value = self.eval(op.args.get(1).filter(|_| limit >= 12)?).ok()?;
+        // A trigger may read below a node that the document does not have, where the index would find nothing.
+        let value = self.eval(op.args.get(1).filter(|_| limit >= 12 && start.exists())?).ok()?;
         let [Item::Atomic(value)] = &value[..] else { return None };
         let attributes = start.tree().find_attributes(hint.1, value.as_text()?, start.side(), limit)?;
         self.charge(attributes.len()).ok()?;

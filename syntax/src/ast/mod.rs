@@ -5,6 +5,7 @@
 
 mod expr;
 mod prolog;
+mod trigger;
 mod types;
 
 use std::borrow::Cow;
@@ -12,6 +13,7 @@ use std::fmt;
 
 pub use expr::*;
 pub use prolog::*;
+pub use trigger::*;
 pub use types::*;
 
 /// Text with its escapes and line ends decoded.

@@ -87,7 +87,7 @@ impl<'a> Builder<'a> {
         parts.accept(Rule::collation).map(|pair| self.string(&only_child(pair))).transpose()
     }
 
-    fn clause(&self, pair: Pair<'a>) -> Result<Clause<'a>> {
+    pub(super) fn clause(&self, pair: Pair<'a>) -> Result<Clause<'a>> {
         let rule = pair.as_rule();
         let mut parts = Parts::of(pair);
         Ok(match rule {

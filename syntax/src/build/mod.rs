@@ -5,6 +5,7 @@ mod control;
 mod operator;
 mod path;
 mod prolog;
+mod trigger;
 mod types;
 
 use std::cell::Cell;

@@ -10,6 +10,14 @@ impl<'a> Builder<'a> {
     pub(crate) fn module(&self, pair: Pair<'a>) -> Result<Module<'a>> {
         let end = u32::try_from(pair.as_span().end());
         let end = end.map_err(|_| self.locate(Error::engine("limit", "the query is longer than 4 GiB"), 0))?;
+        let module = self.module_parts(pair)?;
+        if module.target.is_none() && module.body.is_none() {
+            return Err(self.syntax_error(end, "expected an expression, found the end of the text"));
+        }
+        Ok(module)
+    }
+
+    pub(super) fn module_parts(&self, pair: Pair<'a>) -> Result<Module<'a>> {
         let mut module = Module::default();
         for part in pair.into_inner() {
             let offset = offset_of(&part);
@@ -33,9 +41,6 @@ impl<'a> Builder<'a> {
                     module.prolog.push(Declaration { kind, offset });
                 }
             }
-        }
-        if module.target.is_none() && module.body.is_none() {
-            return Err(self.syntax_error(end, "expected an expression, found the end of the text"));
         }
         Ok(module)
     }

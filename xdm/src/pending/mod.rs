@@ -1,6 +1,7 @@
 //! The pending update list of XQuery Update 1.0: primitives are checked as they are added, and take effect together.
 
 mod content;
+mod effect;
 mod operands;
 mod stage;
 
@@ -11,6 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Cursor, Error, Item, Kind, Name, Node, Result, Snapshot};
 use content::Content;
+pub use effect::{Aim, Anchor, Effect};
 
 /// Where an `insert` puts its nodes, relative to its target.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -232,7 +234,7 @@ impl PendingUpdates {
         let cursor = snapshot.cursor(node);
         let mut tree = cursor.tree().duplicate();
         tree.inherit_namespaces(!self.isolates_namespaces);
-        stage::stage_tree(&primitives, &mut tree)?;
+        stage::stage_tree(&primitives, &mut tree, &mut ())?;
         let mut copy = tree.cursor(cursor.id(), crate::Side::New).to_tree();
         if let Some(properties) = tree.properties() {
             copy.set_properties(properties.clone());

@@ -2,14 +2,49 @@
 
 use smallvec::SmallVec;
 
-use super::{Action, InsertPlace, PendingUpdates, Primitive};
-use crate::{Cursor, Error, Kind, Name, Node, NodeId, Result, Side, Source, Tree};
+use super::{Action, Anchor, Effect, InsertPlace, PendingUpdates, Primitive};
+use crate::{Change, Cursor, DocumentId, Error, Kind, Name, Node, NodeId, Result, Side, Source, SourceNode, Tree};
+
+/// Where staging reports its effects. With `()` that costs nothing.
+pub(super) trait Journal {
+    const MERGES_TEXT: bool;
+
+    fn note(&mut self, node: NodeId, effect: impl FnOnce() -> Effect);
+}
+
+impl Journal for () {
+    const MERGES_TEXT: bool = true;
+
+    fn note(&mut self, _: NodeId, _: impl FnOnce() -> Effect) {}
+}
+
+impl Journal for (DocumentId, &mut Vec<(SourceNode, Effect)>) {
+    const MERGES_TEXT: bool = false;
+
+    fn note(&mut self, id: NodeId, effect: impl FnOnce() -> Effect) {
+        self.1.push((SourceNode { document: self.0, id }, effect()));
+    }
+}
 
 impl PendingUpdates {
     /// Stages the updates on the source's documents. On failure, all that is staged on the source is rolled back.
     ///
     /// Updates to constructed nodes are checked, and have no other effect.
     pub fn stage(&self, source: &mut Source) -> Result<()> {
+        self.stage_by(source, |group, _, tree| stage_tree(group, tree, &mut ()))
+    }
+
+    /// The same as [`PendingUpdates::stage`], but it adds what it does to `effects`, and leaves the merging of text to
+    /// the caller.
+    pub fn stage_noting(&self, source: &mut Source, effects: &mut Vec<(SourceNode, Effect)>) -> Result<()> {
+        self.stage_by(source, |group, document, tree| stage_tree(group, tree, &mut (document, &mut *effects)))
+    }
+
+    fn stage_by(
+        &self,
+        source: &mut Source,
+        mut stage: impl FnMut(&[&Primitive], DocumentId, &mut Tree) -> Result<()>,
+    ) -> Result<()> {
         let tree_of = |primitive: &&Primitive| match &primitive.target {
             Node::Source(node) => (false, u64::from(node.document.0)),
             Node::Built(tree, _) => (true, tree.serial()),
@@ -18,8 +53,8 @@ impl PendingUpdates {
         primitives.sort_by_key(tree_of);
         let mut groups = primitives.chunk_by(|a, b| tree_of(a) == tree_of(b));
         let outcome = groups.try_for_each(|group| match &group[0].target {
-            Node::Source(node) => stage_tree(group, source.tree_mut(node.document)),
-            Node::Built(tree, _) => stage_tree(group, &mut tree.duplicate()),
+            Node::Source(node) => stage(group, node.document, source.tree_mut(node.document)),
+            Node::Built(tree, _) => stage_tree(group, &mut tree.duplicate(), &mut ()),
         });
         outcome.inspect_err(|_| source.rollback())
     }
@@ -52,7 +87,7 @@ fn cursor(node: &Node) -> Option<Cursor<'_>> {
     if let Node::Built(tree, id) = node { Some(tree.cursor(*id, Side::New)) } else { None }
 }
 
-pub(super) fn stage_tree(primitives: &[&Primitive], tree: &mut Tree) -> Result<()> {
+pub(super) fn stage_tree<J: Journal>(primitives: &[&Primitive], tree: &mut Tree, journal: &mut J) -> Result<()> {
     check_targets(primitives, tree)?;
     check_bindings(primitives, tree)?;
     // Of inserts at one place, the one that is done last comes first. Going backwards keeps the statement's order.
@@ -62,12 +97,14 @@ pub(super) fn stage_tree(primitives: &[&Primitive], tree: &mut Tree) -> Result<(
     let mut owners = SmallVec::<[NodeId; 4]>::new();
     for (_, _, primitive) in order {
         owners.extend(attribute_owner(primitive, tree));
-        stage_primitive(primitive, tree);
+        stage_primitive(primitive, tree, journal);
     }
-    tree.merge_text();
+    if J::MERGES_TEXT {
+        tree.merge_text();
+    }
     owners.sort_unstable();
     owners.dedup();
-    owners.into_iter().try_for_each(|owner| check_distinct_attributes(tree.cursor(owner, Side::New)))
+    owners.into_iter().try_for_each(|owner| tree.cursor(owner, Side::New).check_distinct_attributes())
 }
 
 /// The element that the primitive gives an attribute, or whose attribute it gives a name.
@@ -80,7 +117,7 @@ fn attribute_owner(primitive: &Primitive, tree: &Tree) -> Option<NodeId> {
     }
 }
 
-fn stage_primitive(primitive: &Primitive, tree: &mut Tree) {
+fn stage_primitive(primitive: &Primitive, tree: &mut Tree, journal: &mut impl Journal) {
     let id = primitive.id();
     let target = tree.cursor(id, Side::New);
     let parent = target.parent().map_or(id, Cursor::id);
@@ -92,31 +129,53 @@ fn stage_primitive(primitive: &Primitive, tree: &mut Tree) {
                 InsertPlace::Before => (parent, Some(id)),
                 InsertPlace::After => (parent, target.next_sibling().map(Cursor::id)),
             };
-            insert_all(tree, parent, next, nodes);
+            let follows = matches!(place, InsertPlace::First | InsertPlace::After);
+            let anchor = if follows { Anchor::Previous } else { Anchor::Next(next) };
+            insert_all(tree, parent, next, nodes, |new| journal.note(new, || Effect::Insert(anchor)));
         }
-        Action::InsertAttributes(nodes) => insert_all(tree, id, None, nodes),
+        Action::InsertAttributes(nodes) => {
+            insert_all(tree, id, None, nodes, |new| journal.note(new, || Effect::Insert(Anchor::Previous)));
+        }
         Action::Replace(nodes) => {
-            insert_all(tree, parent, Some(id), nodes);
-            tree.delete(id);
+            let anchor = if target.kind() == Kind::Attribute { Anchor::Previous } else { Anchor::Next(Some(id)) };
+            let mut inserted = SmallVec::<[NodeId; 2]>::new();
+            insert_all(tree, parent, Some(id), nodes, |new| inserted.push(new));
+            inserted.iter().for_each(|&new| journal.note(new, || Effect::Insert(anchor)));
+            journal.note(id, || Effect::Replace(inserted.to_vec()));
+            delete(tree, id, journal);
         }
-        Action::ReplaceValue(text) => tree.set_value(id, text),
-        Action::ReplaceContent(text) => replace_content(tree, id, text),
-        Action::Rename(name) if target.kind() == Kind::Attribute => {
-            tree.rename(id, with_prefix(tree.cursor(parent, Side::New), *name));
+        Action::ReplaceValue(text) => set_value(tree, id, text, journal),
+        Action::ReplaceContent(text) => replace_content(tree, id, text, journal),
+        Action::Rename(name) => {
+            journal.note(id, || Effect::Name(target.name()));
+            let is_attribute = target.kind() == Kind::Attribute;
+            tree.rename(id, if is_attribute { with_prefix(tree.cursor(parent, Side::New), *name) } else { *name });
         }
-        Action::Rename(name) => tree.rename(id, *name),
-        Action::Delete => tree.delete(id),
+        Action::Delete => delete(tree, id, journal),
     }
 }
 
-fn insert_all(tree: &mut Tree, parent: NodeId, next: Option<NodeId>, nodes: &[Node]) {
+fn insert_all(tree: &mut Tree, parent: NodeId, next: Option<NodeId>, nodes: &[Node], mut each: impl FnMut(NodeId)) {
     for node in nodes.iter().filter_map(cursor) {
-        if node.kind() == Kind::Attribute {
-            tree.insert_attribute(parent, next, with_prefix(tree.cursor(parent, Side::New), node.name()), node.value());
+        each(if node.kind() == Kind::Attribute {
+            tree.insert_attribute(parent, next, with_prefix(tree.cursor(parent, Side::New), node.name()), node.value())
         } else {
-            tree.insert(parent, next, node);
-        }
+            tree.insert(parent, next, node)
+        });
     }
+}
+
+fn delete(tree: &mut Tree, id: NodeId, journal: &mut impl Journal) {
+    let node = tree.cursor(id, Side::New);
+    if node.parent().is_some() && node.change() != Change::Deleted {
+        journal.note(id, || Effect::Delete);
+        tree.delete(id);
+    }
+}
+
+fn set_value(tree: &mut Tree, id: NodeId, text: &str, journal: &mut impl Journal) {
+    journal.note(id, || Effect::Value(tree.cursor(id, Side::New).value().into()));
+    tree.set_value(id, text);
 }
 
 /// An attribute in a namespace needs a prefix.
@@ -129,15 +188,16 @@ fn with_prefix(element: Cursor<'_>, name: Name) -> Name {
     Name::new(&prefix, name.uri(), name.local())
 }
 
-fn replace_content(tree: &mut Tree, element: NodeId, text: &str) {
+fn replace_content(tree: &mut Tree, element: NodeId, text: &str, journal: &mut impl Journal) {
     let children = || tree.cursor(element, Side::New).children();
-    let kept = children().find(|child| child.kind() == Kind::Text).map(Cursor::id);
+    let kept = children().find(|child| child.kind() == Kind::Text && !text.is_empty()).map(Cursor::id);
     let others: SmallVec<[NodeId; 4]> = children().map(Cursor::id).filter(|&id| Some(id) != kept).collect();
-    others.into_iter().for_each(|id| tree.delete(id));
+    journal.note(element, || Effect::Content);
+    others.into_iter().for_each(|id| delete(tree, id, journal));
     match kept {
-        Some(id) => tree.set_value(id, text),
+        Some(id) => set_value(tree, id, text, journal),
         None if text.is_empty() => {}
-        None => _ = tree.insert_text(element, None, text),
+        None => journal.note(tree.insert_text(element, None, text), || Effect::Insert(Anchor::Next(None))),
     }
 }
 
@@ -183,14 +243,17 @@ fn check_bindings(primitives: &[&Primitive], tree: &Tree) -> Result<()> {
     }
 }
 
-fn check_distinct_attributes(element: Cursor<'_>) -> Result<()> {
-    let mut names: SmallVec<[Name; 8]> = element.attributes().map(Cursor::name).collect();
-    names.sort_unstable_by_key(|name| name.index());
-    match names.windows(2).find(|pair| pair[0].matches(pair[1])) {
-        Some(pair) => {
-            let element = element.name().lexical();
-            Err(Error::new("XUDY0021", format!("<{element}> would have two attributes named {}", pair[0])))
+impl Cursor<'_> {
+    /// Fails if the element has two attributes of one name.
+    pub fn check_distinct_attributes(self) -> Result<()> {
+        let mut names: SmallVec<[Name; 8]> = self.attributes().map(Cursor::name).collect();
+        names.sort_unstable_by_key(|name| name.index());
+        match names.windows(2).find(|pair| pair[0].matches(pair[1])) {
+            Some(pair) => {
+                let element = self.name().lexical();
+                Err(Error::new("XUDY0021", format!("<{element}> would have two attributes named {}", pair[0])))
+            }
+            None => Ok(()),
         }
-        None => Ok(()),
     }
 }

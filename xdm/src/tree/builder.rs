@@ -78,12 +78,13 @@ impl Builder {
     }
 
     /// Adds a node exactly as it was stored.
-    pub(super) fn restore(&mut self, kind: Kind, name: Name, value: &str) {
+    pub(super) fn restore(&mut self, kind: Kind, name: Name, value: &str) -> u32 {
         self.tree.has_namespaces |= kind == Kind::Namespace;
-        match kind.is_container() {
-            true => self.open = self.add(kind, name, ""),
-            false => drop(self.add(kind, name, value)),
+        let id = self.add(kind, name, if kind.is_container() { "" } else { value });
+        if kind.is_container() {
+            self.open = id;
         }
+        id
     }
 
     /// The innermost open document or element.
@@ -260,7 +261,9 @@ impl Builder {
         self.start_element(element.name());
         if preserve && element.tree.has_namespaces {
             let bindings = if is_top { element.namespaces() } else { element.declarations().collect() };
-            bindings.into_iter().for_each(|(prefix, uri)| self.namespace(prefix, uri));
+            // The element's own name has settled its prefix, even while a rename of it is taken back.
+            let others = bindings.into_iter().filter(|binding| binding.0 != element.name().prefix());
+            others.for_each(|(prefix, uri)| self.namespace(prefix, uri));
             if self.keeps_undeclaration && element.declarations().any(|own| own == ("", "")) {
                 self.namespace("", "");
             }

@@ -13,6 +13,7 @@ mod element_index;
 mod image;
 mod order;
 mod positions;
+mod replay;
 mod stage;
 mod stored;
 mod text;

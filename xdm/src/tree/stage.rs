@@ -9,12 +9,12 @@ use crate::Name;
 #[derive(Clone, Debug, Default)]
 pub(super) struct Staging {
     /// For each touched container, its touched members in order.
-    touched: HashMap<u32, SmallVec<[u32; 4]>>,
+    pub(super) touched: HashMap<u32, SmallVec<[u32; 4]>>,
     /// Every touched node.
     nodes: Vec<u32>,
     old: HashMap<u32, Record>,
     /// Children next to which text may need merging.
-    seams: Vec<u32>,
+    pub(super) seams: Vec<u32>,
     declarations_changed: bool,
     /// Whether new bindings stay off the children, and inserted nodes take none from their parent.
     isolates: bool,
@@ -94,7 +94,7 @@ impl Tree {
         self.staging.as_ref().and_then(|staging| staging.old.get(&id)).unwrap_or(self.record(id))
     }
 
-    fn staging(&mut self) -> &mut Staging {
+    pub(super) fn staging(&mut self) -> &mut Staging {
         self.staging.get_or_insert_default()
     }
 
@@ -159,7 +159,7 @@ impl Tree {
         NodeId(builder.top)
     }
 
-    fn place(&mut self, parent: u32, mut next: u32, id: u32) {
+    pub(super) fn place(&mut self, parent: u32, mut next: u32, id: u32) {
         if next == NONE && self.record(id).kind().is_in_tag() {
             next = self.record(parent).start;
             while next != NONE && self.record(next).kind().is_in_tag() {
@@ -190,7 +190,7 @@ impl Tree {
         let keeps = |child: &Cursor| child.kind() == Kind::Element && child.declarations().all(|own| own.0 != prefix);
         let isolates = self.staging.as_ref().is_some_and(|staging| staging.isolates);
         let heirs: Vec<_> = match prefix.is_empty() || !inherited.is_empty() || isolates {
-            true => cursor.children().filter(keeps).map(Cursor::id).collect(),
+            true => cursor.members_of_either_side().filter(keeps).map(Cursor::id).collect(),
             false => Vec::new(),
         };
         if let Some(old) = old.map(Cursor::id) {
@@ -245,7 +245,7 @@ impl Tree {
         }
     }
 
-    fn edit(&mut self, id: u32, change: impl FnOnce(&mut Record)) {
+    pub(super) fn edit(&mut self, id: u32, change: impl FnOnce(&mut Record)) {
         let before = *self.record(id);
         change(self.record_mut(id));
         if before.has(EDITED) {
