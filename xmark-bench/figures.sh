@@ -71,5 +71,6 @@ step views views "${queries[@]}" "${large[@]}"
 step scaling scaling "${queries[@]}" "${medium[@]}" "${large[@]}" --factor "$huge"
 step fresh fresh "${queries[@]}" --views xmark "${medium[@]}" "${large[@]}" --seconds 0.4 --limit 5
 step deltas deltas "${queries[@]}" "${small[@]}" "${medium[@]}" --seconds 1
+step store store "${queries[@]}" --views xmark "${large[@]}"
 step memory memory "${queries[@]}" --views xmark
 exit $status

@@ -33,6 +33,7 @@ fn each_experiment_gives_its_figures() {
         ("memory --views q08 --statements 100", 10, 3),
         ("annotations --views q02", 3, 4),
         ("deltas --views q02", 1, 5),
+        ("store --views q02,q08 --runs 1 --seconds 0.1", 1, 3),
     ] {
         let rows = rows(folder.path(), &format!("{arguments} --factor 0.001"));
         assert_eq!(rows.len(), length, "{arguments}");

@@ -8,6 +8,7 @@ mod fresh;
 mod load;
 mod memory;
 mod race;
+mod store;
 mod views;
 
 use std::path::PathBuf;
@@ -37,6 +38,8 @@ pub enum Experiment {
     Annotations(annotations::Annotations),
     /// Delta sizes against a tree diff of successive results
     Deltas(deltas::Deltas),
+    /// Reopening a store against loading and materializing, and durable updates against bare syncs
+    Store(store::Store),
     /// A change of buyer for Q8 against differential-dataflow
     #[cfg(feature = "dataflow")]
     Dataflow(dataflow::Dataflow),
@@ -54,6 +57,7 @@ impl Experiment {
             Self::Memory(memory) => memory.run(report),
             Self::Annotations(annotations) => annotations.run(report),
             Self::Deltas(deltas) => deltas.run(report),
+            Self::Store(store) => store.run(report),
             #[cfg(feature = "dataflow")]
             Self::Dataflow(dataflow) => dataflow.run(report),
         }
