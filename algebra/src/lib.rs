@@ -15,8 +15,8 @@ mod rewrite;
 pub use analysis::{Depth, Facts, Footprint, Jump, Pattern, Program};
 pub use compile::{Import, Loader, MAX_DEPTH, Options, Resolver, compile, compile_parsed};
 pub use eval::{
-    Binding, Budget, Environment, Frame, GroupChange, Keys, Machine, Resources, RowChange, RowKey, SortKeys, Table,
-    Watch, all_matches, effective_boolean,
+    Binding, Budget, Environment, Frame, GroupChange, Keys, Machine, Parameters, Resources, RowChange, RowKey,
+    SortKeys, Table, Watch, all_matches, effective_boolean,
 };
 pub use file::{Fingerprint, PlanFile};
 pub use path::{Axis, NameTest, Path, Progress, Step};

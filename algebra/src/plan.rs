@@ -6,7 +6,7 @@
 
 use serde::{Deserialize, Serialize};
 use xqview_functions::Builtin;
-use xqview_xdm::{Atomic, Comparison, Name, Span, ns};
+use xqview_xdm::{Atomic, AtomicType, Comparison, Name, Span, ns};
 
 use crate::path::{Axis, Path, Step};
 use crate::primitive::Primitive;
@@ -217,6 +217,12 @@ pub enum Matching {
         /// What the values are known to compare as.
         domain: Domain,
     },
+    /// At least the rows whose keys each equal their probe, whatever the types. The conditions stay in the plan.
+    Sieve,
+    /// At least the rows whose one key lies between two probes. The conditions stay in the plan.
+    Band(Domain),
+    /// All rows, with no key. A `Slice` of the look-up reads only its window.
+    Position,
 }
 
 /// What the two sides of a comparison are known to compare as.
@@ -228,6 +234,8 @@ pub enum Domain {
     Number,
     /// Nothing is known.
     Unknown,
+    /// One side is of this type of date, so a general comparison casts untyped values to it.
+    Moment(AtomicType),
 }
 
 /// The summaries that are maintained as running values. Each is the built-in function of its name.
@@ -287,6 +295,12 @@ impl Op {
             (OpKind::Call(_), [Op { kind: OpKind::Const(_), .. }]) => matches!(self.builtin(), Some(("doc", _))),
             _ => false,
         }
+    }
+
+    /// The table, if this is the look-up of all rows of one with [`Matching::Position`].
+    #[inline]
+    pub fn listed_table(&self) -> Option<Slot> {
+        if let (OpKind::Lookup(slot), []) = (&self.kind, &self.args[..]) { Some(*slot) } else { None }
     }
 
     /// The slots that this operator binds.

@@ -154,6 +154,14 @@ impl Printer<'_> {
             OpKind::Index { slot, matching: Matching::Compare { comparison, general, .. } } => {
                 format!("Index[{}, {}]", self.variable(*slot), compare(*comparison, *general))
             }
+            OpKind::Index { slot, matching } => {
+                let how = match matching {
+                    Matching::Band(_) => "between",
+                    Matching::Position => "position",
+                    _ => "sieve",
+                };
+                format!("Index[{}, {how}]", self.variable(*slot))
+            }
             OpKind::Lookup(slot) => format!("Lookup[{}]", self.variable(*slot)),
             OpKind::Groups(slot) => format!("Groups[{}]", self.variable(*slot)),
             OpKind::Slice(comparisons) => {

@@ -9,7 +9,7 @@ use crate::{Instrumentor, Part, Style, is_refusal};
 
 /// Within a loop, an operator that takes at most this much work is evaluated on both sides in place of having a note.
 /// The unit is about one node visited.
-const GRAIN: usize = 400;
+pub const GRAIN: usize = 400;
 
 /// How much an annotation keeps.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -180,9 +180,7 @@ impl Annotation {
         // A view that failed likely still does, and plain evaluation finds that out sooner.
         let is_failing = matches!(self.state, State::Failed(..));
         let plain = is_failing.then(|| instrumentor.machine.evaluate()).transpose()?;
-        let style =
-            Format::of(program).style().filter(|_| self.level != Level::None && program.plan().prolog.copies_plainly());
-        match style.map(|style| instrumentor.part(&program.plan().main.op, style)) {
+        match instrumentor.style().map(|style| instrumentor.part(&program.plan().main.op, style)) {
             Some(Ok((items, part))) if part.layout.total().attributes == 0 => return Ok((items, State::Noted(part))),
             Some(Err(error)) if !is_refusal(&error) => return Err(error),
             _ => {}

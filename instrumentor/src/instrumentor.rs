@@ -1,9 +1,9 @@
 //! Chooses between an operator's rule and plain evaluation.
 
-use xqview_algebra::{Machine, Op, OpKind, Program, deeper};
+use xqview_algebra::{Machine, Op, OpKind, Parameters, Program, deeper};
 use xqview_xdm::{Error, Item, Node, Result, Sequence};
 
-use crate::{Cell, Level, Need, Note, Plain, WatchLog};
+use crate::{Cell, Format, Level, Need, Note, Plain, Style, WatchLog};
 
 /// Sequences up to this length are kept where that spares evaluating them.
 pub(crate) const SHORT: usize = 32;
@@ -61,6 +61,19 @@ impl<'a> Instrumentor<'a> {
     /// An instrumentor at the top of the plan's main body.
     pub fn new(program: &'a Program, machine: Machine<'a>, level: Level, grain: usize) -> Instrumentor<'a> {
         Instrumentor { program, machine, log: Vec::new(), nesting: 0, calls: 0, grain, level }
+    }
+
+    /// Starts at the top of an instance, with a whole budget and an empty log, whatever came before.
+    pub fn turn_to(&mut self, parameters: Option<&Parameters>) {
+        self.machine.turn_to(parameters);
+        self.log.clear();
+        (self.nesting, self.calls) = (0, 0);
+    }
+
+    /// How the view's items are laid out, if it is to have notes.
+    pub fn style(&self) -> Option<Style<'static>> {
+        let has_rules = self.level != Level::None && self.program.plan().prolog.copies_plainly();
+        Format::of(self.program).style().filter(|_| has_rules)
     }
 
     /// Fails unless the items can be kept in an annotation.

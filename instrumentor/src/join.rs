@@ -21,17 +21,25 @@ pub struct IndexNote {
 
 impl<'a> Instrumentor<'a> {
     pub(crate) fn index(&mut self, op: &'a Op, slot: Slot, matching: Matching, need: Need) -> Result<(Sequence, Note)> {
-        let (items, rows) = self.instrument(&op.args[0], Need::Items)?;
-        Instrumentor::storable(&items)?;
-        let table = Arc::new(Table::new(items, matching, Some(op.id)));
-        if !table.is_keyed() {
-            return Err(refusal("the keys are of types that do not compare as keys"));
-        }
-        self.machine.bind(slot, Binding::Table(table.clone()));
+        let mut note = self.table(op, |rows| Table::new(rows, matching, Some(op.id)))?;
+        self.machine.bind(slot, Binding::Table(note.table.clone()));
         let mark = self.log.len();
         let noted = self.instrument(&op.args[1], need);
         self.leave_index(op, slot, mark);
-        noted.map(|(value, rest)| (value, Note::Index(Box::new(IndexNote { rows, table, rest }))))
+        let value;
+        (value, note.rest) = noted?;
+        Ok((value, Note::Index(Box::new(note))))
+    }
+
+    /// The note of an `Index` as far as its table, which `build` makes from the rows.
+    pub fn table(&mut self, op: &'a Op, build: impl FnOnce(Sequence) -> Table) -> Result<IndexNote> {
+        let (items, rows) = self.instrument(&op.args[0], Need::Items)?;
+        Instrumentor::storable(&items)?;
+        let table = Arc::new(build(items));
+        if !table.is_keyed() {
+            return Err(refusal("the keys are of types that do not compare as keys"));
+        }
+        Ok(IndexNote { rows, table, rest: Note::Nothing })
     }
 
     /// Ends a table's scope. Watches on it, logged since `mark`, mean nothing to the loops around it.

@@ -14,6 +14,7 @@ mod instrumentor;
 mod join;
 mod layout;
 mod map;
+mod memory;
 mod note;
 mod order_by;
 mod renumber;
@@ -23,7 +24,9 @@ mod slice;
 mod tuple;
 
 pub use aggregate::{AggregateNote, Running};
-pub use annotation::{Annotation, Format, Level, State, StoredView, materialize, materialize_with_grain, stored_form};
+pub use annotation::{
+    Annotation, Format, GRAIN, Level, State, StoredView, materialize, materialize_with_grain, stored_form,
+};
 pub use call::{CallNote, InvokeNote};
 pub use condition::IfNote;
 pub use elem::{ElemNote, Part};
@@ -32,6 +35,7 @@ pub use instrumentor::{Instrumentor, holds_built, is_refusal, refusal};
 pub use join::IndexNote;
 pub use layout::{Extent, Layout, Style};
 pub use map::{Driver, Iteration, Loop, MapNote, Origin};
+pub use memory::watch_memory;
 pub use note::{Cell, Need, Note, Plain, WatchLog};
 pub use order_by::OrderByNote;
 pub use seq::SeqNote;

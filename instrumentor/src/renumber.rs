@@ -34,7 +34,7 @@ impl Renumber<'_> {
     fn watch(&mut self, watch: &mut Watch) -> Option<()> {
         match watch {
             Watch::Anchor(_, node) | Watch::Sibling(_, node) => self.node(node),
-            Watch::Key(..) | Watch::Bound(..) | Watch::Rows(_) => Some(()),
+            Watch::Key(..) | Watch::Bound(..) | Watch::Rows(_) | Watch::At(..) | Watch::Until(..) => Some(()),
         }
     }
 

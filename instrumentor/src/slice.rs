@@ -51,6 +51,10 @@ impl SliceNote {
 
 impl<'a> Instrumentor<'a> {
     pub(crate) fn slice(&mut self, op: &'a Op) -> Result<(Sequence, Note)> {
+        // A table by position gives the window of either side, and wakes its readers, so nothing need be kept.
+        if op.args[0].listed_table().is_some() {
+            return self.without_rule(op);
+        }
         let bounds = self.cells(&op.args[1..])?;
         let (items, input) = self.instrument(&op.args[0], Need::Items)?;
         Instrumentor::storable(&items)?;

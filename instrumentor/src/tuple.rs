@@ -19,10 +19,16 @@ pub struct LetNote {
 
 impl<'a> Instrumentor<'a> {
     pub(crate) fn binding(&mut self, op: &'a Op, slot: Slot, need: Need) -> Result<(Sequence, Note)> {
+        let note = self.bound_value(op, slot)?;
+        let (items, rest) = self.instrument(&op.args[1], need)?;
+        Ok((items, Note::Let(Box::new(LetNote { rest, ..note }))))
+    }
+
+    /// Binds the variable of a `Let`, and gives the note as far as that.
+    pub fn bound_value(&mut self, op: &'a Op, slot: Slot) -> Result<LetNote> {
         let (bound, value) = self.instrument(&op.args[0], Need::Items)?;
         let kept = Instrumentor::is_keepable(&bound).then(|| bound.clone());
         self.machine.bind(slot, Binding::Value(bound));
-        let (items, rest) = self.instrument(&op.args[1], need)?;
-        Ok((items, Note::Let(Box::new(LetNote { value, kept, rest }))))
+        Ok(LetNote { value, kept, rest: Note::Nothing })
     }
 }

@@ -88,6 +88,15 @@ impl Counters {
     pub fn fallbacks(&self) -> u64 {
         self.fallbacks
     }
+
+    pub(crate) fn count(&mut self, tier: Tier, fallbacks: usize) {
+        match tier {
+            Tier::Skipped => self.skipped += 1,
+            Tier::Translated => self.translated += 1,
+            Tier::Recomputed => self.recomputed += 1,
+        }
+        self.fallbacks += fallbacks as u64;
+    }
 }
 
 impl Annotation {
@@ -119,12 +128,7 @@ impl Annotation {
         let documents = &transaction.source.documents;
         let translate = if is_relevant { xqview_translator::translate_relevant } else { xqview_translator::translate };
         let translation = translate(self.query.program(), documents, &self.environment, &mut self.notes);
-        match translation.tier {
-            Tier::Skipped => self.counters.skipped += 1,
-            Tier::Translated => self.counters.translated += 1,
-            Tier::Recomputed => self.counters.recomputed += 1,
-        }
-        self.counters.fallbacks += translation.fallbacks as u64;
+        self.counters.count(translation.tier, translation.fallbacks);
         translation.delta.map(Delta).map_err(|error| self.query.locate(error))
     }
 

@@ -1,52 +1,61 @@
 //! The instances of a parameterized view.
 
-use std::collections::BTreeMap;
+use xqview_algebra::{Machine, Parameters, Program};
+use xqview_instrumentor::StoredView;
+use xqview_xdm::{Atomic, Sequence, Side};
 
-use xqview_algebra::Program;
-
+use crate::files::stored_options;
 use crate::settings::spells;
-use crate::{Annotation, Counters, Delta, Error, Query, Result, Settings, Source, Transaction, Value, View};
+use crate::{Counters, Delta, Error, Query, Result, Settings, Source, Transaction, View};
 
 /// Names one instance of a [`Family`]. No two instances of a family ever have the same.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct InstanceId(u64);
 
-/// One query, maintained for many values of its external variables.
+/// One query, maintained for many values of its external variables. The instances share a plan and its indexes, and an
+/// update finds those that it affects by key.
+///
+/// A family serves one source, and one set of documents in it.
 #[derive(Debug)]
 pub struct Family {
     query: Query,
-    settings: Settings,
-    instances: BTreeMap<InstanceId, Annotation>,
-    added: u64,
+    instances: xqview_translator::Family,
+    counters: Counters,
     visited: u64,
 }
 
 impl Family {
-    /// A family with no instances. They will share the limits, the level and the current time of `settings`.
+    /// A family with no instances. They take the limits, the level and the current time of `settings`, and none of its
+    /// variables.
     pub fn new(query: &Query, settings: &Settings) -> Family {
-        let settings = settings.clone().at_time(settings.environment(query.program().plan()).now);
-        Family { query: query.clone(), settings, instances: BTreeMap::new(), added: 0, visited: 0 }
+        let (program, level) = (query.program(), settings.level.engine());
+        let environment = settings.environment(program.plan());
+        // A query keeps only its rewritten plan, and the family's own starts from the text.
+        let modules = &program.plan().prolog.modules;
+        let options = stored_options(modules.iter().map(|module| (module.file.clone(), module.text.clone())).collect());
+        let instances = match modules.first().and_then(|main| xqview_algebra::compile(&main.text, &options).ok()) {
+            Some(plan) => xqview_translator::Family::new(plan, environment, level),
+            None => xqview_translator::Family::unshared(program.clone(), environment, level),
+        };
+        Family { query: query.clone(), instances, counters: Counters::default(), visited: 0 }
     }
 
-    /// Materializes an instance. One that fails is added all the same.
+    /// Materializes an instance. Values are `xs:untypedAtomic`, and a name that is repeated gets a sequence.
+    ///
+    /// An instance that fails is added all the same. Once an update mends it, its delta replaces any stored view.
     pub fn add(&mut self, source: &Source, parameters: &[(String, String)]) -> (InstanceId, Result<View>) {
-        let mut settings = self.settings.clone();
-        for &name in self.program().plan().externals() {
-            let given: Vec<_> = parameters.iter().filter(|given| spells(&given.0, name)).collect();
-            if let Some((spelling, _)) = given.first() {
-                let values: Vec<Value> = given.iter().map(|given| given.1.as_str().into()).collect();
-                settings = settings.variable(spelling, values);
-            }
-        }
-        let (view, annotation) = self.query.materialize(source, &settings);
-        self.added += 1;
-        self.instances.insert(InstanceId(self.added), annotation);
-        (InstanceId(self.added), view)
+        let values = self.program().plan().externals().iter().filter_map(|&name| {
+            let given = parameters.iter().filter(|given| spells(&given.0, name));
+            let value: Sequence = given.map(|given| Atomic::Untyped(given.1.as_str().into())).collect();
+            (!value.is_empty()).then_some((name, value))
+        });
+        let (number, view) = self.instances.add(&source.documents, values.collect());
+        (InstanceId(number), view.map(View::of).map_err(|error| self.query.locate(error)))
     }
 
-    /// Stops maintaining an instance.
+    /// Stops maintaining an instance. What the instances share goes with the last of them.
     pub fn remove(&mut self, id: InstanceId) {
-        self.instances.remove(&id);
+        self.instances.remove(id.0);
     }
 
     /// The number of instances.
@@ -61,36 +70,51 @@ impl Family {
 
     /// What the relevance test needs to know of the family.
     pub fn program(&self) -> &Program {
-        self.query.program()
+        self.instances.program()
     }
 
-    /// Appends the instances that change or newly fail. It must be called for each relevant transaction.
+    /// Appends the instances that change or newly fail, oldest first. It must be called for each transaction that is
+    /// relevant to [`Family::program`], and that transaction must be committed.
     pub fn translate(&mut self, transaction: &Transaction<'_>, out: &mut Vec<(InstanceId, Result<Delta>)>) {
-        for (&id, annotation) in &mut self.instances {
-            self.visited += 1;
-            let outcome = annotation.follow(transaction, annotation.version() + 1, true);
-            out.extend((!outcome.as_ref().is_ok_and(Delta::is_empty)).then_some((id, outcome)));
-        }
+        let translation = self.instances.translate(&transaction.source.documents, |number, delta| {
+            out.push((InstanceId(number), delta.map(Delta).map_err(|error| self.query.locate(error))));
+        });
+        self.counters.count(translation.tier, translation.fallbacks);
+        self.visited += translation.visited as u64;
     }
 
-    /// Evaluates an instance afresh.
+    /// Evaluates an instance afresh, from the query's ordinary plan.
+    ///
+    /// XQuery lets one plan spare an error that another raises. So where the ordinary plan and the instance differ on
+    /// whether it fails, the family's plan is evaluated afresh to decide.
     pub fn evaluate(&self, source: &Source, id: InstanceId) -> Result<View> {
-        self.instances.get(&id).ok_or_else(|| Error::new("xqview:view", "there is no such instance"))?.evaluate(source)
+        let missing = || Error::new("xqview:view", "the view has no such instance");
+        let (parameters, is_failing) = self.instances.standing(id.0).ok_or_else(missing)?;
+        let ordinary = self.evaluate_plan(self.query.program(), source, parameters);
+        if ordinary.is_err() == is_failing { ordinary } else { self.evaluate_plan(self.program(), source, parameters) }
     }
 
-    /// An estimate of the bytes that are kept for one instance.
+    fn evaluate_plan(&self, program: &Program, source: &Source, parameters: &Parameters) -> Result<View> {
+        let snapshot = source.documents.snapshot(Side::New);
+        let mut machine = Machine::new(program.plan(), snapshot, self.instances.environment());
+        machine.turn_to(Some(parameters));
+        let view = machine.evaluate().and_then(|items| StoredView::of(program, &mut machine, &items));
+        view.map(View::of).map_err(|error| self.query.locate(error))
+    }
+
+    /// An estimate of the bytes that are kept for one instance. Its view is not among them.
     pub fn memory(&self, id: InstanceId) -> usize {
-        self.instances.get(&id).map_or(0, size_of_val)
+        self.instances.memory(id.0)
     }
 
-    /// An estimate of the bytes that the instances share.
+    /// An estimate of the bytes that the instances share. It takes one pass over the indexes' rows.
     pub fn shared_memory(&self) -> usize {
-        size_of::<Family>()
+        self.instances.shared_memory()
     }
 
-    /// The counters of the oldest instance.
+    /// How the transactions that it was shown went through what the instances share, and the fallbacks of all.
     pub fn counters(&self) -> Counters {
-        self.instances.values().next().map(Annotation::counters).unwrap_or_default()
+        self.counters
     }
 
     /// How often a translation has visited an instance.
@@ -98,8 +122,8 @@ impl Family {
         self.visited
     }
 
-    /// The plan, and whether instances are found by key.
+    /// The family's plan, whether instances are found by key, and if not, why.
     pub fn explain(&self) -> String {
-        self.query.explain() + "\nInstances\n  Each is visited by every update that the query can see.\n"
+        self.instances.explain()
     }
 }

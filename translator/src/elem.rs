@@ -18,9 +18,9 @@ fn extent(parts: &[Part]) -> Extent {
 
 impl<'a> Translator<'a> {
     /// The update of the whole view.
-    pub(crate) fn view(&mut self, part: &mut Part, style: Style<'_>) -> Result<Update> {
+    pub(crate) fn view(&mut self, op: &'a Op, part: &mut Part, style: Style<'_>) -> Result<Update> {
         let need = if style == Style::Xml { Need::Content } else { Need::Text };
-        let edits = self.edits(&self.program.plan().main.op, &mut part.note, need)?;
+        let edits = self.edits(op, &mut part.note, need)?;
         let mut content = Content::new(self.source, style, None);
         content.follow(edits, &mut part.layout, Extent::BREAK, Extent::BREAK)?;
         Ok(content.update)

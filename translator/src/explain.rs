@@ -31,6 +31,12 @@ pub fn explain(program: &Program) -> String {
     format!("Plan\n{}\n\nRules\n{}\nFallbacks\n{fallbacks}", plan.to_string().trim_end(), report.rules)
 }
 
+/// An operator's line and column.
+pub(crate) fn place(program: &Program, op: &Op) -> String {
+    let located = program.plan().locate(Error::engine("place", "").at(op.span));
+    located.place().map_or_else(String::new, |place| format!("{}:{}", place.line, place.column))
+}
+
 struct Report<'p> {
     program: &'p Program,
     rules: String,
@@ -41,14 +47,9 @@ struct Report<'p> {
 }
 
 impl Report<'_> {
-    fn place(&self, op: &Op) -> String {
-        let located = self.program.plan().locate(Error::engine("place", "").at(op.span));
-        located.place().map_or_else(String::new, |place| format!("{}:{}", place.line, place.column))
-    }
-
     fn fall_back(&mut self, op: &Op, is_nested: bool, reason: &str) {
         let scope = if is_nested { "within the iteration that changed" } else { "outside any loop" };
-        let _ = writeln!(self.fallbacks, "  {} {}, {scope}: {reason}", self.place(op), self.name(op));
+        let _ = writeln!(self.fallbacks, "  {} {}, {scope}: {reason}", place(self.program, op), self.name(op));
     }
 
     fn visit(&mut self, op: &Op, depth: usize, is_nested: bool) {
@@ -56,7 +57,7 @@ impl Report<'_> {
             return;
         }
         let label = format!("{:depth$}{}", "", self.name(op), depth = 2 * depth.min(40));
-        let _ = writeln!(self.rules, "{label:<44} {:<7} {}", self.place(op), self.rule(op));
+        let _ = writeln!(self.rules, "{label:<44} {:<7} {}", place(self.program, op), self.rule(op));
         if let Some(reason) = self.reason(op) {
             self.fall_back(op, is_nested, reason);
         }
@@ -143,10 +144,12 @@ impl Report<'_> {
             }
             OpKind::Invoke(_) => "follows the function's body",
             OpKind::OrderBy(_) => "places rows in a counted index; a changed key is a move",
+            OpKind::Index { matching: Matching::Position, .. } => "keeps rows in a counted tree",
             OpKind::Index { matching, .. } if matching.ordering().is_some() => {
                 "keeps rows in an ordered, counted index of keys"
             }
             OpKind::Index { .. } => "keeps rows in a hashed index of keys",
+            OpKind::Lookup(_) if op.args.is_empty() => "is woken by the positions that it asked for",
             OpKind::Lookup(_) => "is woken by the keys that it asked for",
             OpKind::Groups(_) => "orders keys by their first rows",
             OpKind::Slice(_) | OpKind::Last => "looks at the edited items and the window's ends",

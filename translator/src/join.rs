@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use xqview_algebra::{Binding, Footprint, Op, OpKind, Table};
+use xqview_algebra::{Binding, Footprint, Op, OpKind, Slot, Table};
 use xqview_instrumentor::{IndexNote, Instrumentor, Need, refusal};
 use xqview_xdm::{Item, Result, Side, Source};
 
@@ -12,7 +12,19 @@ use crate::watch::Fired;
 
 impl<'a> Translator<'a> {
     pub(crate) fn index(&mut self, op: &'a Op, note: &mut IndexNote, need: Need, out: &mut Edits) -> Result<()> {
-        let (&OpKind::Index { slot, .. }, [rows, rest]) = (&op.kind, op.parts()) else { return Err(misfit()) };
+        let scope = self.fired.len();
+        let (slot, mark) = (self.follow_rows(op, note)?, self.new.log.len());
+        let translated = self.translate(&op.args[1], &mut note.rest, need, out);
+        self.fired.truncate(scope);
+        self.old.bind(slot, Binding::Unbound);
+        self.new.leave_index(op, slot, mark);
+        Arc::make_mut(&mut note.table).commit();
+        translated
+    }
+
+    /// Gives the table of an `Index` its new side, binds it and fires its watches. It gives the table's variable.
+    pub(crate) fn follow_rows(&mut self, op: &'a Op, note: &mut IndexNote) -> Result<Slot> {
+        let (&OpKind::Index { slot, .. }, [rows, _]) = (&op.kind, op.parts()) else { return Err(misfit()) };
         let edits = self.edits(rows, &mut note.rows, Need::Items)?;
         let (table, read) = (Arc::make_mut(&mut note.table), &self.program.facts(rows).result);
         for edit in edits {
@@ -21,16 +33,11 @@ impl<'a> Translator<'a> {
                 .ok_or_else(|| refusal("a key is of a type that the others are not"))?;
         }
         table.seal();
-        let (scope, mark) = (self.fired.len(), self.new.log.len());
+        let scope = self.fired.len();
         self.fired.extend(Fired::by_rows(op, table));
         let shared = || Binding::Table(note.table.clone());
         self.bind(slot, shared(), shared(), Bound::Table(self.fired.len() > scope));
-        let translated = self.translate(rest, &mut note.rest, need, out);
-        self.fired.truncate(scope);
-        self.old.bind(slot, Binding::Unbound);
-        self.new.leave_index(op, slot, mark);
-        Arc::make_mut(&mut note.table).commit();
-        translated
+        Ok(slot)
     }
 
     /// A group comes with its first row and goes with its last. It moves when another row becomes its first.

@@ -11,6 +11,7 @@ mod content;
 mod edit;
 mod elem;
 mod explain;
+mod family;
 mod join;
 mod map;
 mod order_by;
@@ -31,6 +32,7 @@ use xqview_update_lang::{Edit, Update};
 use xqview_xdm::{Result, Side, Source};
 
 pub use explain::explain;
+pub use family::{Family, FamilyTranslation};
 pub use relevance::{PathState, Relevance};
 use translator::Translator;
 
@@ -90,9 +92,9 @@ pub fn translate_relevant(
     if let Some(style) = Format::of(program).style().filter(|_| !rebinds(source)) {
         let mut translator = Translator::new(annotation.instrumentor(program, source, environment));
         if let State::Noted(part) = &mut annotation.state
-            && let Ok(delta) = translator.view(part, style)
+            && let Ok(delta) = translator.view(&program.plan().main.op, part, style)
         {
-            let work = translator.old.spent() + translator.new.machine.spent();
+            let work = translator.spent();
             let tier = if translator.recomputed { Tier::Recomputed } else { Tier::Translated };
             return Translation { tier, fallbacks: translator.fallbacks, work, delta: Ok(delta) };
         }
@@ -127,9 +129,14 @@ fn recompute_view(
     };
     let mut old = machine(Side::Old);
     let old = failure.is_none().then(|| old.evaluate().and_then(|items| StoredView::of(program, &mut old, &items)));
-    Ok(match (old, new) {
-        (Some(Ok(StoredView::Xml(old))), StoredView::Xml(new)) => Update::diff(&old, &new),
-        (Some(Ok(StoredView::Text(old))), StoredView::Text(new)) => Update::diff_plain(&old, &new),
+    Ok(difference(old.and_then(Result::ok), new))
+}
+
+/// The update from a view's old stored form, if it had one, to its new one.
+fn difference(old: Option<StoredView>, new: StoredView) -> Update {
+    match (old, new) {
+        (Some(StoredView::Xml(old)), StoredView::Xml(new)) => Update::diff(&old, &new),
+        (Some(StoredView::Text(old)), StoredView::Text(new)) => Update::diff_plain(&old, &new),
         (_, new) => Edit::Reset { content: new.into_text() }.into(),
-    })
+    }
 }

@@ -1,7 +1,7 @@
 //! The state of one translation, and the choice of each operator's rule.
 
 use smallvec::SmallVec;
-use xqview_algebra::{Binding, Footprint, Machine, Op, OpKind, Program, Slot, deeper};
+use xqview_algebra::{Binding, Footprint, Machine, Op, OpKind, Parameters, Program, Slot, deeper};
 use xqview_instrumentor::{Cell, Instrumentor, Need, Note, holds_built, is_refusal, refusal};
 use xqview_xdm::{Result, Sequence, Side, Source};
 
@@ -55,6 +55,17 @@ impl<'a> Translator<'a> {
         }
     }
 
+    /// Starts at the top of an instance. What the instances share stays bound.
+    pub(crate) fn turn_to(&mut self, parameters: Option<&Parameters>) {
+        self.old.turn_to(parameters);
+        self.new.turn_to(parameters);
+    }
+
+    /// The work on both sides since the start, or since the last turn.
+    pub(crate) fn spent(&self) -> usize {
+        self.old.spent() + self.new.machine.spent()
+    }
+
     pub(crate) fn variable(&self, slot: Slot) -> &Bound {
         &self.variables[self.base + slot.0 as usize]
     }
@@ -86,7 +97,7 @@ impl<'a> Translator<'a> {
     }
 
     /// Whether the update may reach `op` in any way.
-    fn reaches(&self, op: &Op) -> bool {
+    pub(crate) fn reaches(&self, op: &Op) -> bool {
         self.has_jumped
             || self.program.facts(op).variables.iter().any(|read| matches!(self.variable(read.0), Bound::Table(true)))
             || self.hits(op, |_| true)

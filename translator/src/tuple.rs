@@ -26,7 +26,13 @@ impl<'a> Translator<'a> {
 
     /// The value's edits become the variable's, for the rest of the pipeline.
     pub(crate) fn binding(&mut self, op: &'a Op, note: &mut LetNote, need: Need, out: &mut Edits) -> Result<()> {
-        let (&OpKind::Let { slot, .. }, [value, rest]) = (&op.kind, op.parts()) else { return Err(misfit()) };
+        self.follow_value(op, note)?;
+        self.translate(&op.args[1], &mut note.rest, need, out)
+    }
+
+    /// Binds the variable of a `Let` to its value on each side, and to that value's edits.
+    pub(crate) fn follow_value(&mut self, op: &'a Op, note: &mut LetNote) -> Result<()> {
+        let (&OpKind::Let { slot, .. }, [value, _]) = (&op.kind, op.parts()) else { return Err(misfit()) };
         let edits = self.edits(value, &mut note.value, Need::Items)?;
         let (old, new) = match note.kept.take() {
             None => (Binding::Lazy(value), Binding::Lazy(value)),
@@ -38,6 +44,6 @@ impl<'a> Translator<'a> {
             }
         };
         self.bind(slot, old, new, Bound::Value(edits.into()));
-        self.translate(rest, &mut note.rest, need, out)
+        Ok(())
     }
 }

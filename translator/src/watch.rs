@@ -38,10 +38,18 @@ impl Fired {
     pub(crate) fn by_rows(index: &Op, table: &Table) -> Option<Fired> {
         let (mut ranges, owner) = (Vec::new(), index.id);
         let only = |watch: Watch| watch.clone()..=watch;
-        for change in
-            table.changes().iter().filter(|change| change.payload_changed || change.old_keys != change.new_keys)
-        {
+        let least = || RowKey::One(Key::number(f64::NAN));
+        for change in table.changes().iter().filter(|change| change.matters()) {
             let keys = change.old_keys.iter().chain(&change.new_keys);
+            if keys.clone().any(RowKey::is_unfit) {
+                ranges.push(Watch::Key(owner, 0)..=Watch::Key(owner, u64::MAX));
+                ranges.push(Watch::Bound(owner, least())..=Watch::Bound(owner, RowKey::unfit()));
+                continue;
+            }
+            if matches!(table.matching(), Matching::Band(_)) {
+                ranges.extend(keys.flat_map(RowKey::cells).map(|cell| only(Watch::Key(owner, cell))));
+                continue;
+            }
             let Some(comparison) = table.matching().ordering() else {
                 ranges.extend(keys.map(|key| only(Watch::Key(owner, key.stable_hash()))));
                 continue;
@@ -50,8 +58,8 @@ impl Fired {
             // If only the key changed, readers that find the row on both sides see no difference.
             if change.payload_changed || change.old_keys.len() != change.new_keys.len() {
                 match comparison {
-                    Comparison::Lt | Comparison::Le => high = RowKey::Many(Box::new([])),
-                    _ => low = RowKey::One(Key::number(f64::NAN)),
+                    Comparison::Lt | Comparison::Le => high = RowKey::unfit(),
+                    _ => low = least(),
                 }
             }
             ranges.push(Watch::Bound(owner, low)..=Watch::Bound(owner, high));
@@ -60,6 +68,7 @@ impl Fired {
         if if is_grouped { !table.group_changes().is_empty() } else { !table.changes().is_empty() } {
             ranges.push(only(Watch::Rows(owner)));
         }
+        table.fired_positions(&mut ranges);
         Fired::new(ranges)
     }
 
@@ -110,6 +119,11 @@ impl Translator<'_> {
 
     /// The iterations that hold a fired watch, perhaps several times.
     pub(crate) fn woken(&self, watchers: &BTreeMap<(Watch, Handle), u32>) -> Vec<Handle> {
+        self.woken_from(watchers, Handle::MIN)
+    }
+
+    /// The same for any watchers, of which none is below `least`.
+    pub(crate) fn woken_from<W: Copy + Ord, V>(&self, watchers: &BTreeMap<(Watch, W), V>, least: W) -> Vec<W> {
         let mut woken = Vec::new();
         for fired in &self.fired {
             if watchers.len() <= fired.ranges.len() {
@@ -117,7 +131,7 @@ impl Translator<'_> {
                 continue;
             }
             for range in &fired.ranges {
-                let from = watchers.range((range.start().clone(), Handle::MIN)..);
+                let from = watchers.range((range.start().clone(), least)..);
                 woken.extend(from.take_while(|(key, _)| key.0 <= *range.end()).map(|(key, _)| key.1));
             }
         }

@@ -9,6 +9,8 @@ pub(crate) struct Effect {
     pub(crate) reads_source: bool,
     /// It makes nodes, or updates: evaluating it twice is not the same as once.
     pub(crate) constructs: bool,
+    /// It reads an external variable.
+    pub(crate) reads_parameters: bool,
 }
 
 #[derive(Debug, Default)]
@@ -17,6 +19,8 @@ pub(crate) struct Effects {
     globals: Vec<Effect>,
     /// What any function item may do.
     dynamic: Effect,
+    /// Whether the plan is one for instances, whose external variables are given as untyped values.
+    pub(crate) is_for_instances: bool,
 }
 
 impl Effect {
@@ -24,6 +28,7 @@ impl Effect {
         Effect {
             reads_source: self.reads_source || other.reads_source,
             constructs: self.constructs || other.constructs,
+            reads_parameters: self.reads_parameters || other.reads_parameters,
         }
     }
 }
@@ -33,7 +38,8 @@ impl Effects {
         let mut effects = Effects {
             functions: vec![Effect::default(); plan.functions.len()],
             globals: vec![Effect::default(); plan.globals.len()],
-            dynamic: Effect { reads_source: false, constructs: true },
+            dynamic: Effect { constructs: true, ..Effect::default() },
+            is_for_instances: false,
         };
         loop {
             let functions: Vec<_> = plan.functions.iter().map(|function| effects.within(&function.body.op)).collect();
@@ -42,11 +48,11 @@ impl Effects {
                 return effects;
             }
             let dynamic = functions.iter().fold(effects.dynamic, |all, &one| all.and(one));
-            effects = Effects { functions, globals, dynamic };
+            effects = Effects { functions, globals, dynamic, ..effects };
         }
     }
 
-    fn within(&self, op: &Op) -> Effect {
+    pub(crate) fn within(&self, op: &Op) -> Effect {
         op.walk().fold(Effect::default(), |effect, op| effect.and(self.own(op)))
     }
 
@@ -55,21 +61,22 @@ impl Effects {
         let (reads_source, constructs) = match &op.kind {
             OpKind::Id => (true, false),
             OpKind::Elem { .. } | OpKind::Attr(_) | OpKind::Control(_) => (false, true),
+            OpKind::External(_) => return Effect { reads_parameters: true, ..Effect::default() },
             // A variable is evaluated once, however often it is read.
-            OpKind::Global(index) => (self.globals[*index as usize].reads_source, false),
+            OpKind::Global(index) => return Effect { constructs: false, ..self.globals[*index as usize] },
             OpKind::Invoke(index) => return self.functions[*index as usize],
             OpKind::Call(primitive) => {
                 let reads = primitive.reads_beyond_arguments() && !matches!(primitive, Primitive::Root);
                 let parses = op.builtin().is_some_and(|(name, _)| {
                     matches!(name, "parse-xml" | "parse-xml-fragment" | "json-to-xml" | "analyze-string")
                 });
-                let own =
-                    Effect { reads_source: reads, constructs: primitive.constructs() || primitive.updates() || parses };
+                let constructs = primitive.constructs() || primitive.updates() || parses;
+                let own = Effect { reads_source: reads, constructs, reads_parameters: false };
                 return if primitive.calls_functions() { own.and(self.dynamic) } else { own };
             }
             _ => (false, false),
         };
-        Effect { reads_source, constructs }
+        Effect { reads_source, constructs, reads_parameters: false }
     }
 
     pub(crate) fn constructs(&self, op: &Op) -> bool {

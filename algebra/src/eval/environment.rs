@@ -31,6 +31,9 @@ impl Default for Environment {
     }
 }
 
+/// The values of one instance's external variables.
+pub type Parameters = std::sync::Arc<[(Name, Sequence)]>;
+
 /// The limits of one evaluation, or of one translation.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -145,14 +148,20 @@ impl<'a> Machine<'a> {
     pub fn observe(&mut self, op: &'a Op, fuel: usize) -> Result<Option<(Sequence, Vec<Watch>)>> {
         self.meter.fuel = self.meter.spent.saturating_add(fuel);
         self.meter.alarm = self.meter.alarm.min(self.meter.fuel);
-        self.watches = Some(Vec::new());
-        let result = self.eval(op);
-        let mut watches = self.watches.take().unwrap_or_default();
+        let (result, watches) = self.watching(op);
         if self.meter.spent > std::mem::replace(&mut self.meter.fuel, usize::MAX) {
             return Ok(None);
         }
+        Ok(Some((result?, watches)))
+    }
+
+    /// Evaluates an operator, and gives what it read by key or from outside a bound subtree until it ended or failed.
+    pub fn watching(&mut self, op: &'a Op) -> (Result<Sequence>, Vec<Watch>) {
+        self.watches = Some(Vec::new());
+        let result = self.eval(op);
+        let mut watches = self.watches.take().unwrap_or_default();
         watches.sort_unstable();
         watches.dedup();
-        Ok(Some((result?, watches)))
+        (result, watches)
     }
 }

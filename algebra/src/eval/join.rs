@@ -1,5 +1,6 @@
 //! Look-ups in keyed tables: joins, groups and distinct values.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use smallvec::SmallVec;
@@ -41,6 +42,7 @@ impl<'a> Machine<'a> {
                 self.bind(slot, Binding::Table(table.clone()));
                 Ok(table)
             }
+            Binding::Failed(error) => Err(error.clone()),
             _ => Err(super::unbound()),
         }
     }
@@ -48,13 +50,13 @@ impl<'a> Machine<'a> {
     /// The keys of a look-up, if it can go by key.
     fn probe(&mut self, op: &'a Op, table: &Table) -> Result<Option<Keys>> {
         let probe = match self.arguments(&op.args) {
-            Ok(values) => table.probe(&values),
+            Ok(values) => table.rough_probe(&values),
             Err(error) if error.is_engine() => return Err(error),
             // The comparison would have raised it only against some row.
             Err(_) => None,
         };
-        if let Some(watches) = &mut self.watches {
-            table.watches(probe.as_deref(), watches);
+        if let (Some(watches), Some(probe)) = (&mut self.watches, &probe) {
+            table.watches(Some(probe), watches);
         }
         Ok(probe)
     }
@@ -62,6 +64,13 @@ impl<'a> Machine<'a> {
     pub(super) fn lookup(&mut self, op: &'a Op, slot: Slot, sink: &mut Sink<'_, 'a>) -> Run {
         let (table, side) = (self.table(slot)?, self.snapshot.side);
         let Some(probe) = self.probe(op, &table)? else { return self.scan(op, &table, sink) };
+        if !table.is_exact() {
+            let values = self.arguments(&op.args)?;
+            let rows = table.find(&probe, side);
+            self.charge(rows.len())?;
+            let mut rows = rows.iter().filter_map(|&row| table.row(row, side));
+            return rows.try_for_each(|row| self.emit_if(&table, row, &values, sink));
+        }
         if let Sink::Count(count) = sink {
             **count += table.count(&probe, side);
             return Ok(());
@@ -77,17 +86,42 @@ impl<'a> Machine<'a> {
 
     fn scan(&mut self, op: &'a Op, table: &Table, sink: &mut Sink<'_, 'a>) -> Run {
         let mut probe: Option<SmallVec<[Sequence; 3]>> = None;
-        for row in table.all(self.snapshot.side) {
+        let mut seen = 0;
+        let run = table.all(self.snapshot.side).try_for_each(|row| {
+            seen += 1;
             self.charge(1)?;
-            if probe.is_none() {
+            if probe.is_none() && !table.matching().is_rough() {
                 probe = Some(self.arguments(&op.args)?);
             }
-            let values = probe.iter().flatten().next().map_or(&[][..], |values| values);
-            if compares(table.matching(), row, values)? {
-                self.emit_all(&row.fields()[0], sink)?;
-            }
+            self.emit_if(table, row, probe.as_deref().unwrap_or_default(), sink)
+        });
+        if let Some(watches) = &mut self.watches {
+            table.scan_watches(run.is_err().then(|| seen - 1), watches);
         }
-        Ok(())
+        run
+    }
+
+    /// Yields a row's payload if the comparison itself accepts the row, or if the plan has kept that comparison.
+    fn emit_if(&mut self, table: &Table, row: &Item, probe: &[Sequence], sink: &mut Sink<'_, 'a>) -> Run {
+        let values = probe.first().map_or(&[][..], |values| values);
+        match row.fields().first() {
+            Some(payload) if table.matching().is_rough() || compares(table.matching(), row, values)? => {
+                self.emit_all(payload, sink)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The payloads in one window of a table's rows.
+    pub(super) fn rows_within(&mut self, slot: Slot, window: Range<usize>, sink: &mut Sink<'_, 'a>) -> Run {
+        let table = self.table(slot)?;
+        if let Some(watches) = &mut self.watches {
+            table.window_watches(&window, watches);
+        }
+        table.window(window, self.snapshot.side).try_for_each(|payload| {
+            self.charge(1)?;
+            self.emit(payload.clone(), sink)
+        })
     }
 
     pub(super) fn count_rows(&mut self, op: &'a Op, slot: Slot) -> Result<usize> {

@@ -20,7 +20,7 @@ use xqview_functions::StaticContext;
 use xqview_xdm::{Atomic, Error, Item, Name, PendingUpdates, Properties, Result, Sequence, Snapshot};
 
 pub use context::Resources;
-pub use environment::{Budget, Environment};
+pub use environment::{Budget, Environment, Parameters};
 pub use order_by::SortKeys;
 pub use table::{GroupChange, Keys, RowChange, RowKey, Table};
 pub use tree_join::all_matches;
@@ -43,6 +43,8 @@ pub enum Binding<'a> {
     Table(Arc<Table>),
     /// The table that this `Index` operator will build on first use.
     LazyTable(&'a Op),
+    /// A value or a table that is known to raise this error on first use.
+    Failed(Error),
 }
 
 /// Why an operator did not yield all its items.
@@ -93,6 +95,8 @@ pub struct Machine<'a> {
     pub pending: PendingUpdates,
     /// Set when the initializer of a prolog's variable fails.
     pub(crate) global_failed: bool,
+    /// An instance's external variables, in place of the environment's.
+    parameters: Option<Parameters>,
     statics: &'a StaticContext,
     constructed_properties: Option<Arc<Properties>>,
     /// Constructed trees by their serials, numbered in the order in which `fn:generate-id` met them.
@@ -122,6 +126,7 @@ impl<'a> Machine<'a> {
             slots: vec![Binding::Unbound; plan.main.slots.len()],
             pending: PendingUpdates::default(),
             global_failed: false,
+            parameters: None,
             statics: &plan.prolog.statics,
             constructed_properties: None,
             tree_numbers: std::collections::BTreeMap::new(),
@@ -130,6 +135,16 @@ impl<'a> Machine<'a> {
             meter: environment::Meter::default(),
             watches: None,
         }
+    }
+
+    /// Starts on another instance, with a whole budget. Only the slots of the main frame are kept.
+    pub fn turn_to(&mut self, parameters: Option<&Parameters>) {
+        self.parameters = parameters.cloned();
+        self.slots.truncate(self.plan.main.slots.len());
+        self.base = 0;
+        self.globals.fill(Global::Unevaluated);
+        self.tree_numbers.clear();
+        self.meter = environment::Meter::default();
     }
 
     /// The query's result.
@@ -181,6 +196,7 @@ impl<'a> Machine<'a> {
                 self.bind(slot, Binding::Value(value.clone()));
                 value
             }
+            Binding::Failed(error) => return Err(error.clone()),
             Binding::Unbound | Binding::Table(_) | Binding::LazyTable(_) => return Err(unbound()),
         };
         self.charge(value.len())?;
@@ -270,7 +286,8 @@ impl<'a> Machine<'a> {
     }
 
     fn external(&mut self, name: Name, default: Option<&'a Op>) -> Result<Sequence> {
-        match (self.environment.variables.iter().find(|bound| bound.0.matches(name)), default) {
+        let variables = self.parameters.as_deref().unwrap_or(&self.environment.variables);
+        match (variables.iter().find(|bound| bound.0.matches(name)), default) {
             (Some((_, value)), _) => Ok(value.clone()),
             (None, Some(default)) => self.eval(default),
             (None, None) => Err(Error::new("XPDY0002", format!("the external variable ${name} has no value"))),

@@ -43,6 +43,9 @@ impl<'a> Machine<'a> {
         if done {
             return Ok(());
         }
+        if let Some(slot) = op.args[0].listed_table() {
+            return self.rows_within(slot, window, sink);
+        }
         let run = self.run(
             &op.args[0],
             &mut Sink::Each(&mut |machine, item| {

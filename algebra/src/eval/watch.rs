@@ -19,14 +19,19 @@ pub enum Watch {
     Anchor(OpId, SourceNode),
     /// A sibling that a `TreeJoin` found or started from, and the way on to the next one that it would find.
     Sibling(OpId, SourceNode),
+    /// The row at this position of an `Index` that instances share, or that there is none.
+    At(OpId, usize),
+    /// The rows of such an `Index` up to this position.
+    Until(OpId, usize),
 }
 
 impl Watch {
     /// The operator whose data was read.
     pub fn op(&self) -> OpId {
-        let (Watch::Key(op, _) | Watch::Bound(op, _) | Watch::Rows(op) | Watch::Anchor(op, _) | Watch::Sibling(op, _)) =
-            self;
-        *op
+        match self {
+            Watch::Key(op, _) | Watch::Bound(op, _) | Watch::Rows(op) | Watch::At(op, _) | Watch::Until(op, _) => *op,
+            Watch::Anchor(op, _) | Watch::Sibling(op, _) => *op,
+        }
     }
 }
 

@@ -5,7 +5,8 @@ use crate::plan::{Body, FunctionDef, Op, OpKind, Plan, Slot};
 /// No call is inlined into a body once it has this many operators.
 const MAX_SIZE: usize = 5_000;
 
-pub(super) fn inline(plan: &mut Plan) {
+/// Gives, for each function, whether it can still be called.
+pub(super) fn inline(plan: &mut Plan) -> Vec<bool> {
     let functions = plan.functions.clone();
     let recursive: Vec<bool> = (0..functions.len()).map(|start| calls_itself(&functions, start)).collect();
     for Body { op, slots } in plan.bodies_mut() {
@@ -22,7 +23,7 @@ pub(super) fn inline(plan: &mut Plan) {
             }
         });
     }
-    bind_globals(plan);
+    bind_globals(plan)
 }
 
 /// Wraps `rest` in a `Let` for each value and slot, the first outermost.
@@ -59,8 +60,9 @@ fn globals_in(op: &Op) -> impl Iterator<Item = usize> {
     op.walk().filter_map(|op| if let OpKind::Global(index) = op.kind { Some(index as usize) } else { None })
 }
 
-/// Binds at the top of the main body each variable that no function which is still called can read.
-fn bind_globals(plan: &mut Plan) {
+/// Binds at the top of the main body each variable that no function which is still called can read, and gives those
+/// functions.
+fn bind_globals(plan: &mut Plan) -> Vec<bool> {
     let (mut shared, mut called) = (vec![false; plan.globals.len()], vec![false; plan.functions.len()]);
     let dynamic =
         plan.bodies().flat_map(|body| body.op.walk()).any(|op| matches!(op.builtin(), Some(("function-lookup", _))));
@@ -105,4 +107,5 @@ fn bind_globals(plan: &mut Plan) {
             op.kind = OpKind::Var(slot);
         }
     });
+    called.into_iter().map(|is_called| is_called || dynamic).collect()
 }

@@ -4,10 +4,10 @@
 //! `Index(i)[Map(t')[E, Tuple(t', key(t'))], Map(t)[Lookup(i)[probe], rest]]`, and hoisting then takes the `Index` out
 //! of the loops that vary the probe. What the plan does with the look-up makes it an inner, outer, semi- or anti-join.
 
-use xqview_xdm::{Atomic, Comparison, Name};
+use xqview_xdm::{Atomic, AtomicType, Comparison, Name, Span};
 
-use super::Rewriter;
-use super::hoist::Levels;
+use super::levels::Levels;
+use super::{Rewriter, link};
 use crate::analysis::Kinds;
 use crate::plan::{Aggregate, Domain, Matching, Op, OpKind, Slot};
 use crate::primitive::Primitive;
@@ -23,22 +23,15 @@ struct Candidate {
     matching: Matching,
 }
 
-/// The chain of clauses from `op` on.
-fn clauses(op: &Op) -> impl Iterator<Item = &Op> {
-    std::iter::successors(Some(op), move |op| op.args.get(1).filter(|op| op.is_clause()))
-}
-
 impl Rewriter<'_> {
-    pub(super) fn decorrelate(&mut self, op: &mut Op) {
-        self.decorrelate_within(op, &mut Levels::default());
-    }
-
-    fn decorrelate_within(&mut self, op: &mut Op, levels: &mut Levels) {
+    pub(super) fn decorrelate(&mut self, op: &mut Op, levels: &mut Levels) {
         if self.fuel == 0 {
             return;
         }
         match op.kind {
+            OpKind::Map { position: None, .. } if levels.is_in_instance() => self.join_in_instance(op, levels),
             OpKind::Map { position: None, .. } => self.join(op, levels),
+            OpKind::Slice(_) if levels.is_in_instance() => self.share_slice(op, levels),
             OpKind::Call(Primitive::Compare { general: true, .. }) => self.quantify(op, levels),
             _ => {}
         }
@@ -48,7 +41,10 @@ impl Rewriter<'_> {
                 self.shapes.enter(op);
             }
             let depth = levels.enter(op, index);
-            crate::deeper(|| self.decorrelate_within(&mut op.args[index], levels));
+            if index == 1 && levels.is_in_instance() {
+                self.foresee_hoisting(op, levels);
+            }
+            crate::deeper(|| self.decorrelate(&mut op.args[index], levels));
             levels.leave(depth);
         }
     }
@@ -58,7 +54,7 @@ impl Rewriter<'_> {
         let at = |side: usize| levels.of(&op.args[side]);
         let searched = (0..2).find(|&side| {
             let (shape, other) = (self.shape(&op.args[side]), self.shape(&op.args[1 - side]));
-            let is_shared = at(side) < at(1 - side) || (levels.depth() == 0 && other.at_most_one);
+            let is_shared = at(side) < at(1 - side) || (levels.depth == 0 && other.at_most_one);
             is_shared && !shape.at_most_one && !shape.stable && !self.shapes.effects.constructs(op)
         });
         let Some(side) = searched else { return };
@@ -75,28 +71,31 @@ impl Rewriter<'_> {
         op.wrap(OpKind::Aggregate(Aggregate::Exists));
     }
 
-    fn join(&mut self, op: &mut Op, levels: &Levels) {
+    pub(super) fn join(&mut self, op: &mut Op, levels: &Levels) {
         let Some(found) = self.best_candidate(op, levels) else { return };
-        let (slot, span) = (self.fresh(Name::NONE), op.span);
-        // Each clause is cut loose from the rest of the chain.
-        let mut chain = Vec::new();
-        let mut rest = op.take();
-        for _ in 0..=found.clause {
-            let next = rest.args[1].take();
-            chain.push(std::mem::replace(&mut rest, next));
-        }
+        let span = op.span;
+        let (mut chain, rest) = op.unlink(found.clause + 1);
         chain.pop();
-        let link = |clauses: Vec<Op>, last: Op| {
-            clauses.into_iter().rfold(last, |rest, mut clause| {
-                clause.args[1] = rest;
-                clause
-            })
-        };
         let rest = link(chain.split_off(found.rows), rest);
+        let [key, probe] = [found.key, found.probe].map(|side| vec![Op::function("data", vec![side])]);
+        *op = self.tabulate(chain, key, found.matching, probe, rest, span);
+    }
+
+    /// A table with a row for each tuple of `chain`, and a loop that goes on with `rest` for the rows that it finds.
+    pub(super) fn tabulate(
+        &mut self,
+        chain: Vec<Op>,
+        keys: Vec<Op>,
+        matching: Matching,
+        probes: Vec<Op>,
+        rest: Op,
+        span: Span,
+    ) -> Op {
+        let slot = self.fresh(Name::NONE);
         let carried: Vec<Slot> = chain.iter().flat_map(Op::binders).filter(|&slot| rest.uses(slot)).collect();
         let looped =
             |slot| chain.iter().any(|clause| matches!(clause.kind, OpKind::Map { slot: own, .. } if own == slot));
-        let lookup = Op::new(OpKind::Lookup(slot), vec![Op::function("data", vec![found.probe])], span);
+        let lookup = Op::new(OpKind::Lookup(slot), probes, span);
         let (payload, matches) = match carried[..] {
             [] => (Op::new(OpKind::Const(Atomic::Boolean(true)), Vec::new(), span), self.each(lookup, |_| rest)),
             [only] if looped(only) => {
@@ -115,26 +114,24 @@ impl Rewriter<'_> {
                 )
             }
         };
-        let rows = link(chain, Op::call(Primitive::Tuple, vec![payload, Op::function("data", vec![found.key])]));
-        *op = Op::new(OpKind::Index { slot, matching: found.matching }, vec![self.duplicate(&rows), matches], span);
+        let rows = link(chain, Op::call(Primitive::Tuple, std::iter::once(payload).chain(keys).collect()));
+        Op::new(OpKind::Index { slot, matching }, vec![self.duplicate(&rows), matches], span)
     }
 
     /// Looks down the clauses after a loop for the comparison to answer by key. An equality is preferred.
     fn best_candidate(&mut self, op: &Op, levels: &Levels) -> Option<Candidate> {
         let level = levels.of(&op.args[0]);
         let input = self.shape(&op.args[0]);
-        let is_correlated = level < levels.depth();
-        if !(is_correlated || levels.depth() == 0) || (input.at_most_one && input.stable) {
+        let is_correlated = level < levels.depth;
+        if !(is_correlated || levels.depth == 0) || (input.at_most_one && input.stable) {
             return None;
         }
         // The leading clauses that make the rows read nothing that varies faster than the loop's input.
         let (mut own, mut later, mut rows, mut best) = (Vec::new(), Vec::new(), 0, None::<Candidate>);
-        for (index, clause) in clauses(op).enumerate() {
+        for (index, clause) in op.clauses().enumerate() {
             let first = &clause.args[0];
-            let is_of_rows = |op: &Op, own: &[Slot], later: &[Slot]| {
-                op.free_slots()
-                    .iter()
-                    .all(|slot| own.contains(slot) || (!later.contains(slot) && levels.of_slot(*slot) <= level))
+            let is_of_rows = |op: &Op, later: &[Slot]| {
+                levels.of(op) <= level && op.free_slots().iter().all(|slot| !later.contains(slot))
             };
             if let (OpKind::Select, OpKind::Call(Primitive::Compare { comparison, general })) =
                 (&clause.kind, &first.kind)
@@ -147,7 +144,7 @@ impl Rewriter<'_> {
                     let varies = if is_correlated { levels.of(probe) > level } else { !self.shape(probe).stable };
                     varies
                         && reads_any(key, &own)
-                        && is_of_rows(key, &own, &later)
+                        && is_of_rows(key, &later)
                         && !reads_any(probe, &own)
                         && !reads_any(probe, &later)
                 });
@@ -168,7 +165,7 @@ impl Rewriter<'_> {
             // A loop that does not go on from the rows would make the table a product.
             let extends =
                 index == 0 || !matches!(clause.kind, OpKind::Map { .. }) || own.iter().any(|&slot| first.uses(slot));
-            if index == rows && extends && is_of_rows(first, &own, &later) && !self.shapes.effects.constructs(first) {
+            if index == rows && extends && is_of_rows(first, &later) && !self.shapes.effects.constructs(first) {
                 rows += 1;
                 own.extend(clause.binders());
             } else {
@@ -179,10 +176,12 @@ impl Rewriter<'_> {
         best
     }
 
-    fn domain(&mut self, key: &Op, probe: &Op) -> Domain {
+    pub(super) fn domain(&mut self, key: &Op, probe: &Op) -> Domain {
         let (key, probe) = (self.shape(key), self.shape(probe));
         match key.is(Kinds::TEXTUAL) {
             _ if key.is(Kinds::NUMBER) || probe.is(Kinds::NUMBER) => Domain::Number,
+            _ if key.is(Kinds::DATE) || probe.is(Kinds::DATE) => Domain::Moment(AtomicType::Date),
+            _ if key.is(Kinds::DATE_TIME) || probe.is(Kinds::DATE_TIME) => Domain::Moment(AtomicType::DateTime),
             true => Domain::Text,
             false => Domain::Unknown,
         }

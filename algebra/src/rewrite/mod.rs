@@ -9,14 +9,18 @@ mod constructed;
 mod hint;
 mod hoist;
 mod inline;
+mod instances;
 mod join;
+mod levels;
 mod loops;
 mod paths;
+mod sieve;
 mod slice;
 
 use xqview_functions::Builtin;
 use xqview_xdm::{Atomic, Name, Span, ns};
 
+use self::levels::Levels;
 use crate::analysis::{Effects, Kinds, Shape, Shapes};
 use crate::plan::{Body, Op, OpKind, Plan, Slot};
 use crate::primitive::Primitive;
@@ -27,12 +31,30 @@ const FUEL: usize = 2_000_000;
 impl Plan {
     /// Applies all rewrites.
     pub fn rewrite(&mut self) {
+        self.rewrite_as(false);
+    }
+
+    /// Applies all rewrites as if the main body were that of a loop over the values of its external variables, which
+    /// must be given as untyped values. It gives the number of `Let` and `Index` operators at the top that are outside
+    /// that loop, and so the same for all instances.
+    pub fn rewrite_for_instances(&mut self) -> usize {
+        self.rewrite_as(true)
+    }
+
+    fn rewrite_as(&mut self, is_for_instances: bool) -> usize {
         // In the other modes a copy differs from a nested constructor, which the rules take to be the same.
         if !self.prolog.copies_plainly() {
-            return self.tune_statement();
+            self.tune_statement();
+            return 0;
         }
-        inline::inline(self);
-        let effects = Effects::of(self);
+        let called = inline::inline(self);
+        if is_for_instances {
+            // A call is taken to read what any function reads, which would tie it to the keyed paths of those inlined.
+            let unused = self.functions.iter_mut().zip(called).filter(|(_, is_called)| !is_called);
+            unused.for_each(|(function, _)| drop(function.body.op.take()));
+        }
+        let (mut effects, mut shared) = (Effects::of(self), 0);
+        effects.is_for_instances = is_for_instances;
         for (index, body) in self.bodies_mut().enumerate() {
             let Body { op, slots } = body;
             let mut rewriter =
@@ -43,13 +65,18 @@ impl Plan {
                 rewriter.sees = constructed::Sees::in_plan(op);
             }
             rewriter.simplify(op);
-            rewriter.decorrelate(op);
+            let top = || match is_for_instances && index == 0 {
+                true => Levels::of_instance(&effects),
+                false => Levels::default(),
+            };
+            rewriter.decorrelate(op, &mut top());
             rewriter.simplify(op);
-            rewriter.hoist(op);
+            shared += rewriter.hoist(op, top());
             op.walk_mut(&mut hint::attach);
             op.walk_mut(&mut branch_on_logic);
         }
         compact(&mut self.main);
+        shared
     }
 
     /// Applies only the rewrite that pays within a single run, as an update statement has.
@@ -142,6 +169,14 @@ impl Rewriter<'_> {
     }
 }
 
+/// Makes each clause the scope of the one before it, and `last` that of them all.
+fn link(clauses: Vec<Op>, last: Op) -> Op {
+    clauses.into_iter().rfold(last, |rest, mut clause| {
+        clause.args[1] = rest;
+        clause
+    })
+}
+
 /// Drops the slots that rewrites have left unused, as every translation sets up two frames.
 fn compact(body: &mut Body) {
     let mut used: Vec<Slot> = body.op.walk().flat_map(|op| op.binders().chain(op.reads())).collect();
@@ -208,6 +243,27 @@ impl Op {
 
     fn is_clause(&self) -> bool {
         matches!(self.kind, OpKind::Map { .. } | OpKind::Let { .. } | OpKind::Select)
+    }
+
+    /// The chain of clauses from this one on.
+    fn clauses(&self) -> impl Iterator<Item = &Op> {
+        std::iter::successors(Some(self), move |op| op.args.get(1).filter(|op| op.is_clause()))
+    }
+
+    /// Cuts the first `count` clauses loose from each other, and gives them with the rest of the chain.
+    fn unlink(&mut self, count: usize) -> (Vec<Op>, Op) {
+        let mut rest = self.take();
+        let mut cut = |_| {
+            let next = rest.args[1].take();
+            std::mem::replace(&mut rest, next)
+        };
+        ((0..count).map(&mut cut).collect(), rest)
+    }
+
+    /// The steps, if this is a downward path from the root of a document.
+    fn path_from_root(&self) -> Option<&[crate::Step]> {
+        let OpKind::TreeJoin(path) = &self.kind else { return None };
+        (path.is_downward() && self.args[0].is_fixed_node()).then_some(&path.steps)
     }
 
     fn checks_type(&self) -> bool {

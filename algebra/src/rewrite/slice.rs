@@ -27,7 +27,8 @@ impl Rewriter<'_> {
             found.push(bound);
             rest = next;
         }
-        if rest.uses(position) {
+        let is_read = rest.uses(position);
+        if is_read && !(self.shapes.effects.is_for_instances && self.has_numeric_bounds(op, &found)) {
             // Only a cut at the far end leaves the positions as they are.
             found.truncate(found.iter().take_while(|bound| matches!(bound.0, Comparison::Lt | Comparison::Le)).count());
         }
@@ -47,8 +48,45 @@ impl Rewriter<'_> {
                 args.push(Op::function("data", vec![bound]));
             }
         }
+        if is_read {
+            self.count_from_start(op, &comparisons, &args[1..]);
+        }
         op.args[0] = Op::new(OpKind::Slice(comparisons), args, op.span);
         Some(())
+    }
+
+    /// Whether each bound that was found in a loop's first conditions is a range or at most one number.
+    fn has_numeric_bounds(&mut self, op: &Op, found: &[(Comparison, usize)]) -> bool {
+        op.clauses().skip(1).zip(found).all(|(select, &(comparison, side))| {
+            let (bound, shape) = (&select.args[0].args[side], self.shape(&select.args[0].args[side]));
+            let is_range = comparison == Comparison::Eq && matches!(bound.kind, OpKind::Call(Primitive::Range));
+            is_range || (shape.at_most_one && shape.is(Kinds::NUMBER))
+        })
+    }
+
+    /// Adds the number of items that a `Slice` with these bounds passes over to the position of the loop behind it.
+    fn count_from_start(&mut self, op: &mut Op, comparisons: &[Comparison], bounds: &[Op]) {
+        let (OpKind::Map { slot, position: Some(position) }, span) = (op.kind.clone(), op.span) else { return };
+        let number = |value| Op::new(OpKind::Const(Atomic::Integer(value)), Vec::new(), span);
+        let apply = |operator, left, right| Op::call(Primitive::Arithmetic(operator), vec![left, right]);
+        let mut passed = vec![number(0)];
+        for (comparison, bound) in comparisons.iter().zip(bounds) {
+            passed.push(match comparison {
+                Comparison::Gt => Op::function("floor", vec![self.duplicate(bound)]),
+                Comparison::Ge | Comparison::Eq => {
+                    apply(Arithmetic::Subtract, Op::function("ceiling", vec![self.duplicate(bound)]), number(1))
+                }
+                Comparison::Lt | Comparison::Le | Comparison::Ne => continue,
+            });
+        }
+        if passed.len() > 1 {
+            let most = Op::function("max", vec![Op::new(OpKind::Seq, passed, span)]);
+            let passed = Op::call(Primitive::Cast { to: AtomicType::Integer, optional: false }, vec![most]);
+            let within = self.fresh(self.slots[position.0 as usize]);
+            let value = apply(Arithmetic::Add, Op::var(within, span), passed);
+            op.args[1] = Op::new(OpKind::Let { slot: position, lazy: false }, vec![value, op.args[1].take()], span);
+            op.kind = OpKind::Map { slot, position: Some(within) };
+        }
     }
 
     pub(super) fn subsequence(&mut self, op: &mut Op) -> Fired {

@@ -3,6 +3,7 @@
 //! `XQVIEW_SEEDS=FROM..TO` runs other cases than the usual ones.
 
 mod documents;
+mod families;
 mod queries;
 
 use std::ops::Range;
@@ -46,6 +47,18 @@ struct Case {
 }
 
 impl Case {
+    fn draw(seed: u64, random: &mut Rng) -> (Case, Alphabet) {
+        let alphabet = Alphabet { words: random.u8(..3) == 0, namespaces: random.u8(..6) == 0 };
+        let story = format!("seed {seed}");
+        let mut case = Case { source: Source::default(), environment: Environment::default(), story };
+        for name in ["one.xml", "two.xml"] {
+            let xml = alphabet.document(random);
+            case.source.add(name, parse_document(&xml).unwrap()).unwrap();
+            case.story += &format!("\n{name}: {xml}");
+        }
+        (case, alphabet)
+    }
+
     fn text(&self, program: &Program, items: Result<Sequence>) -> Result<String> {
         Ok(stored_form(program, &self.source, &self.environment, &items?)?.into_text())
     }
@@ -60,9 +73,9 @@ impl Case {
     }
 
     /// An unrewritten view. One that starts out failing or all but empty shows little, and is mostly passed over.
-    fn draw_view(&mut self, random: &mut Rng) -> Program {
+    fn draw_view(&mut self, random: &mut Rng, has_parameters: bool) -> Program {
         loop {
-            let query = queries::query(random);
+            let query = queries::query(random, has_parameters);
             let plan = compile(&query, &Options::default()).unwrap_or_else(|error| panic!("{query}\n{error}"));
             let program = Program::analysed(plan);
             let is_telling = || self.evaluate(&program).is_ok_and(|text| text.len() > 20);
@@ -79,6 +92,11 @@ impl Case {
         let mut machine = Machine::new(&plan, self.source.snapshot(Side::New), &self.environment);
         machine.evaluate()?;
         machine.pending.stage(&mut self.source).map(drop)
+    }
+
+    fn tell_staged(&mut self) {
+        let staged: Vec<_> = self.source.ids().map(|id| Update::staged(self.source.tree(id))).collect();
+        self.story += &format!("\n{staged:?}");
     }
 
     fn materialize<'p>(&self, label: &str, program: &'p Program, level: Level, grain: usize) -> Maintained<'p> {
@@ -174,15 +192,8 @@ impl Case {
 
 fn run_case(seed: u64, tally: &mut Tally) {
     let random = &mut Rng::with_seed(seed);
-    let alphabet = Alphabet { words: random.u8(..3) == 0, namespaces: random.u8(..6) == 0 };
-    let story = format!("seed {seed}");
-    let mut case = Case { source: Source::default(), environment: Environment::default(), story };
-    for name in ["one.xml", "two.xml"] {
-        let xml = alphabet.document(random);
-        case.source.add(name, parse_document(&xml).unwrap()).unwrap();
-        case.story += &format!("\n{name}: {xml}");
-    }
-    let plain = case.draw_view(random);
+    let (mut case, alphabet) = Case::draw(seed, random);
+    let plain = case.draw_view(random, false);
     let rewritten = Program::new(plain.plan().clone());
     let mut views = [
         case.materialize("rewritten", &rewritten, Level::Sparse, 0),
@@ -204,8 +215,7 @@ fn run_case(seed: u64, tally: &mut Tally) {
         if !case.can_afford(&plain) {
             return;
         }
-        let staged: Vec<_> = case.source.ids().map(|id| Update::staged(case.source.tree(id))).collect();
-        case.story += &format!("\n{staged:?}");
+        case.tell_staged();
         tally.updates += 1;
         views.iter_mut().for_each(|maintained| case.translate(maintained, tally));
         case.source.commit();
@@ -216,12 +226,12 @@ fn run_case(seed: u64, tally: &mut Tally) {
     }
 }
 
-fn run(seeds: Range<u64>) -> Tally {
+fn run<T: Default + std::fmt::Debug>(seeds: Range<u64>, run_case: fn(u64, &mut T)) -> T {
     let chosen = std::env::var("XQVIEW_SEEDS").ok().and_then(|range| {
         let (from, to) = range.split_once("..")?;
         Some(from.parse().ok()?..to.parse().ok()?)
     });
-    let (mut tally, mut failed) = (Tally::default(), Vec::new());
+    let (mut tally, mut failed) = (T::default(), Vec::new());
     for seed in chosen.unwrap_or(seeds) {
         if std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| run_case(seed, &mut tally))).is_err() {
             failed.push(seed);
@@ -237,7 +247,7 @@ fn run(seeds: Range<u64>) -> Tally {
 
 #[test]
 fn a_maintained_view_equals_a_fresh_evaluation() {
-    let tally = run(0..400);
+    let tally = run(0..400, run_case);
     // A test that only ever recomputed, or never saw a change, would show nothing.
     assert!(
         tally.translated > 3 * tally.recomputed && tally.deltas > tally.updates && tally.recoveries > 0,
@@ -269,5 +279,5 @@ fn an_iteration_that_the_attribute_index_passes_over_stays_current() {
 #[test]
 #[ignore = "takes minutes without optimization"]
 fn a_maintained_view_equals_a_fresh_evaluation_in_many_more_cases() {
-    assert!(run(400..2_400).updates > 0);
+    assert!(run(400..2_400, run_case).updates > 0);
 }

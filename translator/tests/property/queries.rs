@@ -29,15 +29,29 @@ declare function local:render($n) {
 declare function local:size($n) { 1 + sum(for $c in $n/* return local:size($c)) + count($n/../@v) };
 ";
 
+/// The external variables of a family's views, and what reads them in the prolog.
+const PARAMETERS: &str = "
+declare variable $id external;
+declare variable $s as xs:string external := '2';
+declare variable $n as xs:integer external := 1;
+declare variable $mine := $records[@k = $id];
+declare function local:find($key) { doc('one.xml')/r/*[@k = $key] };
+declare function local:marks($e) { for $c in $e/* return (count($c[@k = $s]), local:marks($c)) };
+";
+
 struct Generator<'r> {
     random: &'r mut Rng,
     scope: Vec<(String, Sort)>,
     names: usize,
+    has_parameters: bool,
 }
 
-pub fn query(random: &mut Rng) -> String {
-    let mut generator = Generator { random, scope: Vec::new(), names: 0 };
-    let depth = generator.random.usize(2..=4);
+pub fn query(random: &mut Rng, has_parameters: bool) -> String {
+    let mut generator = Generator { random, scope: Vec::new(), names: 0, has_parameters };
+    if has_parameters {
+        generator.scope = vec![("$id".into(), Sort::Text), ("$s".into(), Sort::Text), ("$n".into(), Sort::Number)];
+    }
+    let depth = generator.random.usize(if has_parameters { 1..=3 } else { 2..=4 });
     let body = match generator.random.u8(..4) {
         0 => generator.content(depth),
         1 => format!("<view>{{ {} }}</view>", generator.content(depth)),
@@ -48,7 +62,17 @@ pub fn query(random: &mut Rng) -> String {
         2 => "declare option Q{http://www.w3.org/2010/xslt-xquery-serialization}indent 'yes';",
         _ => "",
     };
-    format!("{PROLOG}{FUNCTIONS}{output}\n{body}")
+    if !has_parameters {
+        return format!("{PROLOG}{FUNCTIONS}{output}\n{body}");
+    }
+    let (body, output) = match generator.random.u8(..16) {
+        0 => (format!("try {{ {body} }} catch * {{ <failed/> }}"), output),
+        1 => (format!("for $r in /r return ({body}, $r/*[{}])", generator.by_parameter()), output),
+        2 => (format!("{body}, $mine ! local:marks(.)"), output),
+        3 => (body, "declare option Q{http://www.w3.org/2010/xslt-xquery-serialization}method 'html';"),
+        _ => (body, output),
+    };
+    format!("{PROLOG}{FUNCTIONS}{PARAMETERS}{output}\n{body}")
 }
 
 impl Generator<'_> {
@@ -98,7 +122,51 @@ impl Generator<'_> {
         self.variable(Sort::Node).unwrap_or_else(|| self.pick(&["(/r/*)[1]", "/r", "(//b)[last()]"]).into())
     }
 
+    /// A condition on the context node that reads a parameter.
+    fn by_parameter(&mut self) -> &'static str {
+        self.pick(&[
+            "@k = $id",
+            "@k = $id",
+            "a = $id",
+            "@k eq $s",
+            "@v = $n",
+            "xs:decimal(@v) eq $n",
+            "concat('x', @k) = concat('x', $s)",
+            "@k = $id or @v = $id",
+            "$s = '2' or @k = $s",
+            "@k = $s and @v = $n",
+            "*/@k = $id and @v = ($s, $n)",
+            "*[@k = $id]",
+            "some $c in *, $o in $records satisfies $c/@k = $o/@k and $o/@v = $s",
+            "@v > $n",
+            "@k <= $s",
+            "@v >= $n and @v < $n + 2",
+            "*/@v > $id and */@v <= $s",
+            "number(@v) ge $n and number(@v) le $limit",
+            "contains(@k, $s)",
+            "@k != $id",
+        ])
+    }
+
+    /// Nodes that depend on the parameters.
+    fn chosen(&mut self) -> String {
+        let path = self.path();
+        match self.random.u8(..12) {
+            0 => self.pick(&["$mine", "local:find($id)", "local:find($s)"]).into(),
+            1 => format!("subsequence({path}, 2 * $n - 1, 2)"),
+            2 => format!("(for $e in {path} order by $e/@k, $e/@v descending return $e)[position() = $n to $limit]"),
+            3 => format!("(for $e at $i in {path} where $i > $n and $i <= $n + 3 return $e[$i mod 3 > 0])"),
+            4 => format!("(for $e in {path}, $o in /r/* where $o/@k = $e/@k and $o/@v = $id return $e)"),
+            5 => format!("{path}[{}][{}]", self.by_parameter(), self.by_parameter()),
+            _ => format!("{path}[{}]", self.by_parameter()),
+        }
+    }
+
     fn absolute(&mut self) -> String {
+        if self.has_parameters && self.random.u8(..3) > 0 { self.chosen() } else { self.path() }
+    }
+
+    fn path(&mut self) -> String {
         self.pick(&[
             "/r/a",
             "/r/b",

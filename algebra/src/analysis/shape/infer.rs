@@ -88,6 +88,10 @@ impl<'e> Shapes<'e> {
             OpKind::Empty => (Shape::empty(), true),
             OpKind::Const(value) => (Shape::one(Kinds::of_atomic(value.type_of())), true),
             OpKind::Var(slot) => (self.slot(*slot), true),
+            OpKind::External(_) if self.effects.is_for_instances => {
+                let given = Shape::of(Kinds::UNTYPED).counted(true, false);
+                (args.iter().cloned().fold(given, Shape::or), !args.is_empty())
+            }
             OpKind::Global(_) | OpKind::External(_) | OpKind::Invoke(_) | OpKind::Control(_) => (Shape::ANY, false),
             OpKind::Seq => {
                 let all = args.iter().cloned().reduce(Shape::or).unwrap_or_else(Shape::empty);

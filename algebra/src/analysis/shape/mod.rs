@@ -27,12 +27,14 @@ impl Kinds {
     pub(crate) const STRING: Kinds = Kinds(64);
     pub(crate) const NUMBER: Kinds = Kinds(128);
     pub(crate) const BOOLEAN: Kinds = Kinds(256);
-    pub(crate) const ATOMIC: Kinds = Kinds(992);
+    pub(crate) const ATOMIC: Kinds = Kinds(992 | Kinds::DATE.0 | Kinds::DATE_TIME.0);
     const OTHER_ATOMIC: Kinds = Kinds(512);
     const TUPLE: Kinds = Kinds(1024);
     /// Maps and arrays too.
     const FUNCTION: Kinds = Kinds(2048);
-    const ANY: Kinds = Kinds(4095);
+    pub(crate) const DATE: Kinds = Kinds(4096);
+    pub(crate) const DATE_TIME: Kinds = Kinds(8192);
+    const ANY: Kinds = Kinds(16383);
     /// All that atomizes to strings or untyped values.
     pub(crate) const TEXTUAL: Kinds = Kinds::NODE.or(Kinds::UNTYPED).or(Kinds::STRING);
 
@@ -58,6 +60,8 @@ impl Kinds {
             _ if ty == AtomicType::Untyped => Kinds::UNTYPED,
             AtomicType::String => Kinds::STRING,
             AtomicType::Boolean => Kinds::BOOLEAN,
+            AtomicType::Date => Kinds::DATE,
+            AtomicType::DateTime => Kinds::DATE_TIME,
             AtomicType::Decimal | AtomicType::Integer | AtomicType::Double | AtomicType::Float => Kinds::NUMBER,
             _ => Kinds::OTHER_ATOMIC,
         }

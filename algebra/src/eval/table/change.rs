@@ -4,7 +4,7 @@ use foldhash::HashMap;
 use smallvec::SmallVec;
 use xqview_xdm::{Handle, Item};
 
-use super::{Keys, RowKey, Table, group_of, keys_of};
+use super::{Keys, RowKey, Table, group_of};
 use crate::plan::Matching;
 
 /// A row that differs between the two sides.
@@ -24,6 +24,13 @@ pub struct RowChange {
     pub new_keys: Keys,
 }
 
+impl RowChange {
+    /// Whether any reader may see a difference.
+    pub fn matters(&self) -> bool {
+        self.payload_changed || self.old_keys != self.new_keys
+    }
+}
+
 /// A group that came, went or has another first row: its position and its tuple of keys on each side.
 #[derive(Clone, Debug)]
 pub struct GroupChange {
@@ -40,6 +47,8 @@ pub(super) struct Changes {
     /// Filled only when there are too many changes to go through for each look-up.
     by_key: HashMap<RowKey, SmallVec<[usize; 2]>>,
     groups: Vec<GroupChange>,
+    /// Whether a row that did not fit has gone, or fits now.
+    pub(super) had_unfit_rows: bool,
 }
 
 const FEW: usize = 8;
@@ -82,7 +91,7 @@ impl Table {
     /// Adds a row at a position among the new side's. It gives `None`, and spoils the table, if its keys do not fit.
     #[must_use]
     pub fn insert(&mut self, position: usize, item: Item) -> Option<()> {
-        let new_keys = self.matching.keys(keys_of(&item), false, &mut self.class)?;
+        let new_keys = self.filer()(&item, &mut self.class)?;
         let at = self.live_row(position).map_or(self.rows.len(), |next| self.rows.position(next));
         let row = self.rows.insert(at, item, 1);
         self.refile(row, &[], &new_keys)?;
@@ -101,9 +110,9 @@ impl Table {
     /// Gives a row a new form, or removes it. It gives `None`, and spoils the table, if the keys do not fit.
     #[must_use]
     pub fn update(&mut self, row: Handle, new: Option<Item>, payload_changed: bool) -> Option<()> {
-        let before = self.matching.keys(keys_of(&self.rows[row]), false, &mut self.class)?;
+        let before = self.filer()(&self.rows[row], &mut self.class)?;
         let new_keys = match &new {
-            Some(item) => self.matching.keys(keys_of(item), false, &mut self.class)?,
+            Some(item) => self.filer()(item, &mut self.class)?,
             None => Keys::new(),
         };
         if before != new_keys {
@@ -132,8 +141,16 @@ impl Table {
         Some(())
     }
 
-    fn refile(&mut self, row: Handle, old: &[RowKey], new: &[RowKey]) -> Option<()> {
+    fn refile(&mut self, row: Handle, mut old: &[RowKey], mut new: &[RowKey]) -> Option<()> {
         let (index, position) = (self.index.as_mut()?, |row| self.rows.position(row));
+        if old.first().is_some_and(RowKey::is_unfit) {
+            index.unfit.remove(&row);
+            (old, self.changes.had_unfit_rows) = (&[], true);
+        }
+        if new.first().is_some_and(RowKey::is_unfit) {
+            index.unfit.insert(row);
+            new = &[];
+        }
         if self.matching.ordering().is_some() {
             for key in old {
                 let at = index.ranked.partition_point(|entry| (&entry.0, entry.1) < (key, row));
@@ -158,8 +175,9 @@ impl Table {
 
     /// Ends the changes to the rows, and brings the groups up to date.
     pub fn seal(&mut self) {
+        let is_hashed = self.matching.ordering().is_none() && !self.has_unfit_rows();
         let Changes { rows, by_key, .. } = &mut self.changes;
-        if rows.len() > FEW && self.matching.ordering().is_none() {
+        if rows.len() > FEW && is_hashed {
             for (index, change) in rows.iter().enumerate() {
                 let added = change.new_keys.iter().filter(|key| change.old_keys.binary_search(key).is_err());
                 change.old_keys.iter().chain(added).for_each(|key| by_key.entry(key.clone()).or_default().push(index));
@@ -216,6 +234,7 @@ impl Table {
             self.rows.remove(change.row);
         }
         self.changes.groups.clear();
+        self.changes.had_unfit_rows = false;
         self.changes.by_row.clear();
         self.changes.by_row.shrink_to(FEW);
         self.changes.by_key = HashMap::default();

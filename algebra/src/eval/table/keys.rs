@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 use xqview_xdm::{Atomic, AtomicType, Comparison, Item, Key, Sequence};
 
+use super::rough;
 use crate::plan::{Domain, Matching};
 
 /// One key of a table.
@@ -15,7 +16,8 @@ pub enum RowKey {
     Many(Box<[Option<Key>]>),
 }
 
-/// The distinct keys of a row or of a probe, sorted. For `<` and its kin, only the one that decides.
+/// The distinct keys of a row or of a probe, sorted. For `<` and its kin, only the one that decides, and for
+/// the probe of a band, its two ends.
 pub type Keys = SmallVec<[RowKey; 1]>;
 
 /// The families of values within which comparing keys is the same as comparing values.
@@ -28,6 +30,17 @@ pub(super) enum Class {
 }
 
 impl RowKey {
+    /// The key of a row whose values do not fit a shared table. Every probe that has a key finds such a row. It sorts
+    /// after all keys that a comparison gives.
+    pub fn unfit() -> RowKey {
+        RowKey::Many(Box::new([]))
+    }
+
+    /// Whether it is [`RowKey::unfit`].
+    pub fn is_unfit(&self) -> bool {
+        matches!(self, RowKey::Many(keys) if keys.is_empty())
+    }
+
     /// A hash that is the same in every process. Keys of rare kinds share one, which costs only needless work.
     pub fn stable_hash(&self) -> u64 {
         let hash = |key: &Key| match key {
@@ -51,15 +64,23 @@ impl Matching {
     pub fn ordering(self) -> Option<Comparison> {
         match self {
             Matching::Compare { comparison, .. } if comparison != Comparison::Eq => Some(comparison),
-            Matching::Compare { .. } | Matching::Group => None,
+            Matching::Band(_) => Some(Comparison::Ge),
+            Matching::Compare { .. } | Matching::Group | Matching::Sieve | Matching::Position => None,
         }
     }
 
+    /// Whether a look-up may give more rows than the plan wants.
+    pub(crate) fn is_rough(self) -> bool {
+        matches!(self, Matching::Sieve | Matching::Band(_) | Matching::Position)
+    }
+
     pub(super) fn class(self) -> Option<Class> {
-        match self {
-            Matching::Compare { domain: Domain::Text, .. } => Some(Class::Text),
-            Matching::Compare { domain: Domain::Number, .. } => Some(Class::Number),
-            Matching::Compare { domain: Domain::Unknown, .. } | Matching::Group => None,
+        let (Matching::Compare { domain, .. } | Matching::Band(domain)) = self else { return None };
+        match domain {
+            Domain::Text => Some(Class::Text),
+            Domain::Number => Some(Class::Number),
+            Domain::Moment(ty) => Some(Class::Moment(ty)),
+            Domain::Unknown => None,
         }
     }
 
@@ -71,21 +92,31 @@ impl Matching {
             [Item::Atomic(value)] => Some(Some(value.key())),
             _ => None,
         };
-        let Matching::Compare { comparison, general, domain } = self else {
-            let key = match values {
-                [value] if !value.is_empty() => RowKey::One(single(value)??),
-                _ => RowKey::Many(values.iter().map(single).collect::<Option<_>>()?),
-            };
-            return Some(Keys::from_buf([key]));
+        let (comparison, general, domain) = match self {
+            Matching::Compare { comparison, general, domain } => (comparison, general, domain),
+            Matching::Sieve => return rough::sieve_keys(values),
+            Matching::Band(domain) => return rough::band_keys(domain, values, is_probe, class),
+            Matching::Position => return (!is_probe).then(Keys::new),
+            Matching::Group => {
+                let key = match values {
+                    [value] if !value.is_empty() => RowKey::One(single(value)??),
+                    _ => RowKey::Many(values.iter().map(single).collect::<Option<_>>()?),
+                };
+                return Some(Keys::from_buf([key]));
+            }
+        };
+        // Where nothing was known, the rows' own type decides how an untyped probe compares.
+        let cast = match class.filter(|_| general && (is_probe || domain != Domain::Unknown)) {
+            Some(Class::Number) => Some(AtomicType::Double),
+            Some(Class::Moment(ty)) => Some(ty),
+            Some(Class::Text | Class::Boolean) | None => None,
         };
         let mut keys = Keys::new();
         for item in values.first().filter(|values| general || values.len() <= 1)? {
-            let value = match item {
-                Item::Atomic(value @ Atomic::Untyped(_)) if general && domain == Domain::Number => {
-                    &value.cast(AtomicType::Double).ok()?
-                }
-                Item::Atomic(Atomic::Float(_)) => return None,
-                Item::Atomic(value) => value,
+            let value = match (item, cast) {
+                (Item::Atomic(value @ Atomic::Untyped(_)), Some(ty)) => &value.cast(ty).ok()?,
+                (Item::Atomic(Atomic::Float(_)), _) => return None,
+                (Item::Atomic(value), _) => value,
                 _ => return None,
             };
             let key = value.key();
@@ -118,6 +149,8 @@ impl Matching {
     /// Whether a row with these keys is found by this probe.
     pub fn accepts(self, keys: &[RowKey], probe: &[RowKey]) -> bool {
         match self.ordering() {
+            _ if keys.first().is_some_and(RowKey::is_unfit) => !probe.is_empty(),
+            Some(_) if probe.len() == 2 => keys.iter().any(|key| (&probe[0]..=&probe[1]).contains(&key)),
             None => keys.iter().any(|key| probe.binary_search(key).is_ok()),
             Some(comparison) => keys.iter().zip(probe).any(|(key, probe)| comparison.holds(Some(key.cmp(probe)))),
         }

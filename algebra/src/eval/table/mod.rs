@@ -6,7 +6,10 @@
 mod bucket;
 mod change;
 mod keys;
+mod rough;
+mod shared;
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use foldhash::HashMap;
@@ -36,6 +39,9 @@ pub struct Table {
     index: Option<Index>,
     #[serde(skip)]
     changes: change::Changes,
+    /// Whether instances share it. See [`Table::shared`].
+    #[serde(skip)]
+    is_shared: bool,
 }
 
 /// The new side's rows by key.
@@ -46,6 +52,8 @@ struct Index {
     ranked: Counted<(RowKey, Handle)>,
     /// For grouping: each group's first row and its keys, in the rows' order.
     groups: Counted<(Handle, Item)>,
+    /// The rows whose key is [`RowKey::unfit`].
+    unfit: BTreeSet<Handle>,
 }
 
 fn keys_of(row: &Item) -> &[Sequence] {
@@ -59,11 +67,22 @@ fn group_of(row: &Item) -> Item {
 impl Table {
     /// A table of `rows`. With an `owner`, look-ups in it are watched.
     pub fn new(rows: Sequence, matching: Matching, owner: Option<OpId>) -> Table {
-        let rows = rows.into_vec().into_iter().map(|row| (row, 1)).collect();
-        let mut table =
-            Table { owner, matching, class: matching.class(), rows, index: None, changes: Default::default() };
+        Table::build(rows, matching, owner, false)
+    }
+
+    fn build(rows: Sequence, matching: Matching, owner: Option<OpId>, is_shared: bool) -> Table {
+        let (rows, class) = (rows.into_vec().into_iter().map(|row| (row, 1)).collect(), matching.class());
+        let mut table = Table { owner, matching, class, rows, index: None, changes: Default::default(), is_shared };
         table.reindex();
         table
+    }
+
+    /// Gives a row's keys, or `None` if they do not fit and that spoils the table.
+    fn filer(&self) -> impl Fn(&Item, &mut Option<Class>) -> Option<Keys> + use<> {
+        let (matching, is_lenient) = (self.matching, self.is_shared && self.matching != Matching::Group);
+        move |row, class| {
+            matching.keys(keys_of(row), false, class).or_else(|| is_lenient.then(|| Keys::from_buf([RowKey::unfit()])))
+        }
     }
 
     /// Builds the keys from the rows, as after reading a file.
@@ -71,8 +90,12 @@ impl Table {
         let (mut index, mut ranked, mut groups) = (Index::default(), Vec::new(), Vec::new());
         self.index = None;
         for row in self.rows.handles_from(0) {
-            let Some(keys) = self.matching.keys(keys_of(&self.rows[row]), false, &mut self.class) else { return };
+            let Some(keys) = self.filer()(&self.rows[row], &mut self.class) else { return };
             for key in keys {
+                if key.is_unfit() {
+                    index.unfit.insert(row);
+                    continue;
+                }
                 if self.matching.ordering().is_some() {
                     ranked.push(((key, row), ()));
                     continue;
@@ -103,6 +126,11 @@ impl Table {
         self.index.is_some()
     }
 
+    /// The rows.
+    pub fn rows(&self) -> &Counted<Item, u32> {
+        &self.rows
+    }
+
     /// The rows, for renumbering their nodes.
     pub fn rows_mut(&mut self) -> impl Iterator<Item = &mut Item> {
         self.rows.values_mut()
@@ -110,14 +138,22 @@ impl Table {
 
     /// The keys to look these values up by, or `None` if each row has to be compared with them.
     pub fn probe(&self, values: &[Sequence]) -> Option<Keys> {
+        self.rough_probe(values).filter(|_| self.is_exact())
+    }
+
+    /// The same, where the rows that are found must still be compared unless the table [`Table::is_exact`].
+    pub(super) fn rough_probe(&self, values: &[Sequence]) -> Option<Keys> {
         self.matching.keys(values, true, &mut self.class.clone()).filter(|_| self.is_keyed())
     }
 
     /// What a reader of this probe has to watch. With no probe, it reads all rows.
     pub fn watches(&self, probe: Option<&[RowKey]>, watches: &mut Vec<Watch>) {
         let Some(owner) = self.owner else { return };
-        match probe.filter(|_| self.class.is_some() || self.matching == Matching::Group) {
+        match probe.filter(|_| self.class.is_some() || matches!(self.matching, Matching::Group | Matching::Sieve)) {
             None => watches.push(Watch::Rows(owner)),
+            Some([low, high]) if matches!(self.matching, Matching::Band(_)) => {
+                watches.extend(rough::cover(low, high).map(|cell| Watch::Key(owner, cell)))
+            }
             Some(keys) if self.matching.ordering().is_some() => {
                 watches.extend(keys.iter().map(|key| Watch::Bound(owner, key.clone())))
             }
@@ -150,9 +186,7 @@ impl Table {
             Some(change) => {
                 self.matching.accepts(if side == Side::Old { &change.old_keys } else { &change.new_keys }, probe)
             }
-            None => self
-                .matching
-                .keys(keys_of(&self.rows[row]), false, &mut self.class.clone())
+            None => self.filer()(&self.rows[row], &mut self.class.clone())
                 .is_some_and(|keys| self.matching.accepts(&keys, probe)),
         }
     }
@@ -164,7 +198,14 @@ impl Table {
 
     /// The places in `ranked` of the rows that a probe finds.
     fn ranks(index: &Index, comparison: Comparison, probe: &[RowKey]) -> Range<usize> {
-        let (ranked, [bound]) = (&index.ranked, probe) else { return 0..0 };
+        let ranked = &index.ranked;
+        let bound = match probe {
+            [bound] => bound,
+            [low, high] => {
+                return ranked.partition_point(|row| row.0 < *low)..ranked.partition_point(|row| row.0 <= *high);
+            }
+            _ => return 0..0,
+        };
         match comparison {
             Comparison::Lt => 0..ranked.partition_point(|row| row.0 < *bound),
             Comparison::Le => 0..ranked.partition_point(|row| row.0 <= *bound),
@@ -197,6 +238,10 @@ impl Table {
             }
         }
         let mut in_order = probe.len() == 1 && self.matching.ordering().is_none();
+        if !index.unfit.is_empty() && !probe.is_empty() {
+            found.extend(index.unfit.iter().copied());
+            in_order = false;
+        }
         if side == Side::Old && self.changes_for(probe).next().is_some() {
             found.retain(|row| self.change(*row).is_none());
             found.extend(
@@ -215,6 +260,7 @@ impl Table {
     /// The number of rows that a probe finds on one side.
     pub fn count(&self, probe: &[RowKey], side: Side) -> usize {
         let count = match (&self.index, self.matching.ordering(), probe) {
+            _ if self.has_unfit_rows() => return self.find(probe, side).len(),
             (Some(index), Some(comparison), _) => Table::ranks(index, comparison, probe).len(),
             (Some(index), None, [key]) => index.buckets.get(key).map_or(0, |bucket| bucket.0.len()),
             _ => return self.find(probe, side).len(),

@@ -1,5 +1,7 @@
 //! The work and the delta of a small update do not grow with the source, however the view is spelled.
 
+mod instances;
+
 use xqview_algebra::{Environment, Machine, Options, Program, compile};
 use xqview_instrumentor::{Level, materialize, stored_form};
 use xqview_translator::{Tier, translate};
