@@ -34,6 +34,7 @@ fn each_experiment_gives_its_figures() {
         ("annotations --views q02", 3, 4),
         ("deltas --views q02", 1, 5),
         ("store --views q02,q08 --runs 1 --seconds 0.1", 1, 3),
+        ("instances --counts 2,20 --statements 200 --runs 1", 2, 4),
     ] {
         let rows = rows(folder.path(), &format!("{arguments} --factor 0.001"));
         assert_eq!(rows.len(), length, "{arguments}");

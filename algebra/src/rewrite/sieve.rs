@@ -33,8 +33,8 @@ struct Survey {
     /// For each clause that was looked at, whether it can go into the rows.
     in_rows: Vec<bool>,
     columns: Vec<Column>,
-    /// Whether the first condition outside the rows is one that an ordinary index answers.
-    is_plain: bool,
+    /// The first condition outside the rows, if it is one that an ordinary index answers.
+    plain: Option<usize>,
     /// The loops that do not go on from the rows before them, each with the condition that joins it to those.
     products: Vec<(usize, Option<usize>)>,
 }
@@ -104,8 +104,9 @@ impl Rewriter<'_> {
         survey.choose()?;
         survey.trim(op)?;
         let is_joined = survey.products.iter().any(|product| product.0 < survey.in_rows.len());
+        let is_plain = survey.plain.is_some_and(|at| at < survey.in_rows.len());
         let matching = match &survey.columns[..] {
-            [_] if survey.is_plain && !is_joined && !self.shapes.effects.constructs(&op.args[0]) => return None,
+            [_] if is_plain && !is_joined && !self.shapes.effects.constructs(&op.args[0]) => return None,
             [low, high] if low.comparison != Comparison::Eq => {
                 let domain = self.domain(&low.key, &low.probe);
                 (domain == self.domain(&high.key, &high.probe)).then_some(Matching::Band(domain))?
@@ -157,7 +158,9 @@ impl Rewriter<'_> {
                     let column = self.column(first, &scope, levels, &|key| {
                         is_certain || known.is_some_and(|known| is_spelled_alike(known, key))
                     });
-                    survey.is_plain |= is_certain && column.as_ref().is_some_and(|column| self.is_plain(first, column));
+                    if is_certain && column.as_ref().is_some_and(|column| self.is_plain(first, column)) {
+                        survey.plain = Some(index);
+                    }
                     survey.columns.extend(column);
                     false
                 }

@@ -233,7 +233,7 @@ fn absorb(watchers: &mut Watchers, number: u64, instance: &mut Instance, log: &m
             }
             (Entry::Occupied(mut entry), true) => *entry.get_mut() += 1,
             (Entry::Occupied(entry), false) if *entry.get() == 1 => {
-                drop(watchers.remove(&(entry.remove_entry().0, number)))
+                watchers.remove(&(entry.remove_entry().0, number));
             }
             (Entry::Occupied(mut entry), false) => *entry.get_mut() -= 1,
             // A table within the instance had taken its own watches out of the log.

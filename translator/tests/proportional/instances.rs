@@ -12,7 +12,7 @@ const SIZE: usize = 240;
 
 /// They concern only records with small numbers, and shift none.
 const UPDATES: &[&str] = &[
-    "replace value of node //person[@id = 'p5']/name with 'N00004a'",
+    "replace value of node //person[@id = 'p5']/name with 'N00003a'",
     "replace value of node //person[@id = 'p6']/@city with 'c1'",
     "replace value of node //order[@id = 'o4']/@by with 'p9'",
     "replace value of node //order[@id = 'o8']/total with '11.25'",
@@ -179,7 +179,7 @@ fn joins_and_aggregates() {
 fn ranges_and_pages() {
     assert_found_by_key(&[
         "count(//order[total > $n])",
-        "count(//order[total <= $n])",
+        "count(//person[name <= $name])",
         "//order[total >= $n and total < $n + 2]/total",
         "for $o in //order let $t := xs:decimal($o/total) where $t ge $n and $t lt $n + 2 return string($t)",
         "//person[@since >= $day][@since < $day + xs:yearMonthDuration('P2Y')]/name",

@@ -5,6 +5,7 @@ mod annotations;
 mod dataflow;
 mod deltas;
 mod fresh;
+mod instances;
 mod load;
 mod memory;
 mod race;
@@ -40,6 +41,8 @@ pub enum Experiment {
     Deltas(deltas::Deltas),
     /// Reopening a store against loading and materializing, and durable updates against bare syncs
     Store(store::Store),
+    /// A page for each auction: an update's cost with few instances and with many
+    Instances(instances::Instances),
     /// A change of buyer for Q8 against differential-dataflow
     #[cfg(feature = "dataflow")]
     Dataflow(dataflow::Dataflow),
@@ -58,6 +61,7 @@ impl Experiment {
             Self::Annotations(annotations) => annotations.run(report),
             Self::Deltas(deltas) => deltas.run(report),
             Self::Store(store) => store.run(report),
+            Self::Instances(instances) => instances.run(report),
             #[cfg(feature = "dataflow")]
             Self::Dataflow(dataflow) => dataflow.run(report),
         }
