@@ -72,5 +72,6 @@ step scaling scaling "${queries[@]}" "${medium[@]}" "${large[@]}" --factor "$hug
 step fresh fresh "${queries[@]}" --views xmark "${medium[@]}" "${large[@]}" --seconds 0.4 --limit 5
 step deltas deltas "${queries[@]}" "${small[@]}" "${medium[@]}" --seconds 1
 step store store "${queries[@]}" --views xmark "${large[@]}"
+step writes store "${queries[@]}" --views linear "${large[@]}" --runs 1
 step memory memory "${queries[@]}" --views xmark
 exit $status

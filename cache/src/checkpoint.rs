@@ -10,6 +10,7 @@ use xqview_maintainer::internal::{self, engine_error, error};
 use xqview_maintainer::{Query, Result};
 use xqview_xdm::{Properties, Tree};
 
+use crate::TriggerInfo;
 use crate::code::{codes, contained};
 use crate::ledger::Ledger;
 use crate::shared::Shared;
@@ -42,8 +43,8 @@ pub(crate) struct Manifest {
     pub(crate) only: Option<Vec<String>>,
     documents: Vec<StoredDocument>,
     views: Vec<StoredView>,
-    /// Each one's name, text and version, in the order of their creation.
-    triggers: Vec<(String, String, u64)>,
+    /// In the order of their creation.
+    triggers: Vec<TriggerInfo>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -124,6 +125,7 @@ impl Manifest {
             kept.as_ref().and_then(resume);
         });
         views.into_iter().for_each(|(view, _)| state.define(view));
+        self.triggers.iter().try_for_each(|it| state.rules.put(&it.name, &it.text, it.version))?;
         state.ledger = self.ledger;
         Ok(state)
     }
@@ -162,7 +164,8 @@ impl Checkpoint {
         let ids: Vec<_> = trees.ids().collect();
         let (documents, views): (_, Result<_>) =
             rayon::join(|| ids.into_par_iter().map(document).collect(), || state.views.par_iter().map(view).collect());
-        let manifest = Manifest { ledger: state.ledger.clone(), documents, views: views?, ..Manifest::default() };
+        let (ledger, triggers) = (state.ledger.clone(), state.rules.all());
+        let manifest = Manifest { ledger, documents, views: views?, triggers, ..Manifest::default() };
         Ok(Checkpoint { manifest, blobs: blobs.into_inner() })
     }
 
@@ -198,7 +201,7 @@ impl Checkpoint {
     /// The same, as if all in it had been made at `version`.
     pub(crate) fn redated(mut self, version: u64) -> Checkpoint {
         self.manifest.documents.iter_mut().for_each(|document| document.changed = version);
-        self.manifest.triggers.iter_mut().for_each(|trigger| trigger.2 = version);
+        self.manifest.triggers.iter_mut().for_each(|trigger| trigger.version = version);
         for view in &mut self.manifest.views {
             view.defined = version;
             view.materialized.iter_mut().for_each(|materialized| materialized.2 = version);

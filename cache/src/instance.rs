@@ -14,6 +14,8 @@ use xqview_maintainer::{Delta, DeltaLine, Error, Result, View};
 
 /// A shorter result is kept only as text, and is parsed whenever deltas are applied to it.
 const PARSED_FROM: usize = 16 << 10;
+/// Lines are applied to a longer result on a thread of their own, as that may have to parse it first.
+const FOLDED_APART: usize = 256 << 10;
 /// About what a parsed result and its text take, for each byte of the text.
 const PARSED_FACTOR: usize = 4;
 
@@ -84,6 +86,8 @@ struct History {
     floor: u64,
     version: u64,
     is_failing: bool,
+    /// Lines are being applied in order to be forgotten.
+    is_folding: bool,
     /// It is no longer maintained.
     is_closed: bool,
     /// Present while no line has followed it.
@@ -127,6 +131,7 @@ impl Instance {
             floor: version,
             version,
             is_failing: failure.is_some(),
+            is_folding: false,
             is_closed: false,
             rendering: None,
             account: Account { text: text.len(), ..account },
@@ -141,25 +146,34 @@ impl Instance {
         })
     }
 
-    pub(crate) fn push(&self, line: Line) {
+    pub(crate) fn push(self: &Arc<Self>, line: Line) {
         let mut history = self.history.lock();
         (history.version, history.is_failing, history.rendering) = (line.version, line.failure.is_some(), None);
         history.bytes += line.memory();
         history.lines.push_back(line);
         history.recharge();
-        let is_long = history.bytes > history.limit;
-        drop(history);
-        // A reader that holds the content is applying these lines already, and the next line trims them.
-        if let Some(mut content) = is_long.then(|| self.content.try_lock()).flatten()
-            && self.catch_up(&mut content).is_some()
-        {
-            if content.parsed.is_some() && content.text.len() < PARSED_FROM {
-                content.write();
-            }
-            let mut history = self.history.lock();
-            history.account.text = content.text.len();
-            history.trim(content.next);
+        if history.bytes <= history.limit || std::mem::replace(&mut history.is_folding, true) {
+            return;
         }
+        let is_large = history.account.text > FOLDED_APART;
+        drop(history);
+        match self.content.try_lock().filter(|_| !is_large) {
+            Some(mut content) => self.fold(&mut content),
+            None => {
+                let instance = self.clone();
+                std::thread::spawn(move || instance.fold(&mut instance.content.lock()));
+            }
+        }
+    }
+
+    /// Applies the lines so far, so that the oldest can be forgotten.
+    fn fold(&self, content: &mut Content) {
+        if self.catch_up(content).is_some() && content.text.len() < PARSED_FROM {
+            content.write();
+        }
+        let mut history = self.history.lock();
+        (history.account.text, history.is_folding) = (content.text.len(), false);
+        history.trim(content.next);
     }
 
     /// Tells subscribers that there is something new.

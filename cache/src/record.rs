@@ -103,6 +103,8 @@ pub struct Webhook {
     pub trigger: String,
     /// Where it goes.
     pub url: String,
+    /// The media type of its payload.
+    pub media_type: String,
     /// What it says.
     pub payload: String,
 }

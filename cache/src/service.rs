@@ -16,7 +16,9 @@ use crate::shared::Shared;
 use crate::store::Store;
 use crate::write::Request;
 use crate::writer::{Message, Pending, Writer};
-use crate::{DocumentInfo, Feed, Membership, Options, Reading, Receipt, Start, Status, ViewInfo, Webhook, Write};
+use crate::{
+    DocumentInfo, Feed, Membership, Options, Reading, Receipt, Start, Status, TriggerInfo, ViewInfo, Webhook, Write,
+};
 
 /// How many writes may wait for their turn.
 const MAX_QUEUED: usize = 16_384;
@@ -148,6 +150,16 @@ impl Service {
     pub fn explain(&self, name: &str) -> Result<String> {
         let _state = self.shared.read();
         self.shared.view(name).map(|view| view.explain())
+    }
+
+    /// The triggers, in the order of their creation.
+    pub fn triggers(&self) -> Vec<TriggerInfo> {
+        self.shared.read().rules.all()
+    }
+
+    /// One trigger.
+    pub fn trigger(&self, name: &str) -> Result<TriggerInfo> {
+        self.shared.read().rules.info(name).ok_or_else(|| absent("trigger", name))
     }
 
     /// The oldest webhooks that are not settled, if it is this server that sends them.

@@ -14,6 +14,7 @@ use xqview_xdm::Properties;
 use crate::checkpoint::Checkpoint;
 use crate::ledger::Ledger;
 use crate::record::{Change, Record, Updates};
+use crate::rules::Rules;
 use crate::shared::Shared;
 use crate::view::{CachedView, Definition, Lines};
 
@@ -26,6 +27,7 @@ pub(crate) struct State {
     /// The version at which each document last changed.
     pub(crate) documents: HashMap<String, u64>,
     pub(crate) views: BTreeMap<Arc<str>, Arc<CachedView>>,
+    pub(crate) rules: Rules,
     pub(crate) ledger: Ledger,
     /// How many transactions the source has had in this process, with those that were undone.
     pub(crate) transactions: u64,
@@ -128,7 +130,8 @@ impl State {
                 self.redefined.extend(self.views.remove_entry(&**name).map(|(name, _)| (name, None)));
                 self.dispatch = None;
             }
-            (Change::PutTrigger { .. } | Change::RemoveTrigger { .. }, _) => {}
+            (Change::PutTrigger { name, text }, _) => self.rules.put(name, text, version)?,
+            (Change::RemoveTrigger { name }, _) => self.rules.remove(name),
             (Change::Restore { backup }, _) => {
                 let mut restored = Checkpoint::from_backup(backup)?.redated(version).load(shared)?;
                 let backup = std::mem::replace(&mut restored.ledger, std::mem::take(&mut self.ledger));

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use xqview_maintainer::internal::{self, error};
-use xqview_maintainer::{Document, Query, Result, Settings};
+use xqview_maintainer::{Document, Query, Result, Settings, Trigger};
 use xxhash_rust::xxh3::Xxh3;
 
 use crate::checkpoint::Checkpoint;
@@ -59,6 +59,8 @@ pub(crate) enum Request {
         is_tried: bool,
     },
     RemoveView(String),
+    PutTrigger(Trigger),
+    RemoveTrigger(String),
     Restore {
         backup: Bytes,
         version: u64,
@@ -141,6 +143,38 @@ impl Write {
         Write::new(hash(4, &[name.as_bytes()]), Request::RemoveView(name.to_owned()))
     }
 
+    /// Defines a trigger, or defines it anew in its old place. Its text must give it this name.
+    ///
+    /// A webhook waits in the store until a server sends it. `DO CALL` is refused, as a cache has no callbacks.
+    ///
+    /// ```
+    /// use xqview::cache::{Cache, Options, Write};
+    ///
+    /// let cache = Cache::in_memory(Options::new());
+    /// cache.write(Write::put_document("log.xml", "<log/>")?)?;
+    /// let stamp = "create trigger Stamp after insert of //entry for each node
+    ///              do (insert node attribute seen { 'yes' } into $NEW_NODE)";
+    /// cache.write(Write::put_trigger("Stamp", stamp)?)?;
+    /// cache.write(Write::update("insert node <entry/> into /log"))?;
+    /// assert_eq!(cache.document("log.xml")?, r#"<log><entry seen="yes"/></log>"#);
+    /// cache.write(Write::remove_trigger("Stamp"))?;
+    /// # Ok::<(), xqview::Error>(())
+    /// ```
+    pub fn put_trigger(name: &str, text: &str) -> Result<Write> {
+        let name = checked(name, "name")?;
+        let trigger = contained(|| internal::compile_sealed_trigger(&name, text))?;
+        if let Some(callback) = trigger.callback() {
+            let message = format!("the trigger calls {callback}, and a store has no callbacks; use a webhook");
+            return Err(error("xqview:trigger", message));
+        }
+        Ok(Write::new(hash(5, &[text.as_bytes()]), Request::PutTrigger(trigger)))
+    }
+
+    /// Removes a trigger.
+    pub fn remove_trigger(name: &str) -> Write {
+        Write::new(hash(6, &[name.as_bytes()]), Request::RemoveTrigger(name.to_owned()))
+    }
+
     /// Replaces all documents, views and triggers with those of a [backup](crate::Cache::backup). Its version is later
     /// than both the cache's and the backup's.
     pub fn restore(backup: Vec<u8>) -> Result<Write> {
@@ -170,6 +204,11 @@ impl Write {
     pub(crate) fn new(hash: u64, request: Request) -> Write {
         Write { request, variables: Vec::new(), key: None, condition: None, hash }
     }
+}
+
+/// The URL that the trigger of a write sends to, if it has one.
+pub fn webhook_url(write: &Write) -> Option<&str> {
+    if let Request::PutTrigger(trigger) = &write.request { trigger.webhook() } else { None }
 }
 
 impl Condition {

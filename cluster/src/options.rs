@@ -12,6 +12,8 @@ use xqview_maintainer::{Error, Result};
 pub struct NatsOptions {
     /// One or more URLs with commas between. One may hold `user:password@` or `token@`.
     pub urls: String,
+    /// `user:password` or a token, in place of a URL's.
+    pub login: Option<String>,
     /// Tells this cluster from others in the same NATS account.
     pub name: String,
     /// How many NATS servers keep a new log. The default is three in a NATS cluster, and else one.
@@ -57,9 +59,14 @@ impl NatsOptions {
             .reconnect_delay_callback(|attempts| Duration::from_millis(50 * attempts.saturating_sub(1).min(10) as u64));
         // The client parses these and then ignores them.
         let decode = |text| percent_encoding::percent_decode_str(text).decode_utf8_lossy().into_owned();
-        match addresses.iter().find_map(|address| Some((address.username()?, address.password()))) {
-            Some((user, Some(password))) => client = client.user_and_password(decode(user), decode(password)),
-            Some((token, None)) => client = client.token(decode(token)),
+        let in_url = addresses.iter().find_map(|it| Some((decode(it.username()?), it.password().map(decode))));
+        let given = self.login.as_deref().map(|login| match login.split_once(':') {
+            Some((user, password)) => (user.to_owned(), Some(password.to_owned())),
+            None => (login.to_owned(), None),
+        });
+        match given.or(in_url) {
+            Some((user, Some(password))) => client = client.user_and_password(user, password),
+            Some((token, None)) => client = client.token(token),
             None => {}
         }
         let files = self.identity.iter().flat_map(|(certificate, key)| [certificate, key]).chain(&self.authorities);

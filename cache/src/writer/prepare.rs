@@ -3,7 +3,7 @@
 use std::time::SystemTime;
 
 use xqview_maintainer::internal::{self, Reach, SealedStatements, error};
-use xqview_maintainer::{Result, Transaction};
+use xqview_maintainer::{Action, Result, Transaction};
 use xqview_update_lang::Update;
 use xqview_xdm::{Properties, Tree};
 
@@ -14,7 +14,10 @@ use crate::shared::Shared;
 use crate::state::{Made, State, updates_of};
 use crate::view::{CachedView, Definition, Parameters};
 use crate::write::{Request, bound, checked};
-use crate::{Receipt, Write};
+use crate::{Receipt, Webhook, Write};
+
+/// How many webhooks may be unsent before a write that asks for another is refused.
+const MAX_OUTBOX: usize = 1_000_000;
 
 pub(super) struct Context<'a> {
     pub(super) shared: &'a Shared,
@@ -49,11 +52,11 @@ impl Context<'_> {
             Found::Repeat(receipt) => return Ok(Prepared { receipt, record: None, made: Made::Nothing }),
             Found::New(current, exists) => (current, exists),
         };
-        let (mut version, mut made, warnings) = (current + 1, Made::Nothing, Vec::new());
+        let (mut version, mut made, mut warnings) = (current + 1, Made::Nothing, Vec::new());
         let change = match &mut write.request {
             Request::Update(text) => {
                 let state = locked.as_mut().expect("a batch locks the state for its statements");
-                self.statement(state, text, &write.variables)?
+                self.statement(state, text, &write.variables, version)?
             }
             Request::PutDocument { name, parsed: Some(new), .. } if exists => {
                 let mut state = shared.write();
@@ -61,7 +64,10 @@ impl Context<'_> {
                 let properties = |tree: &Tree| tree.properties().map_or_else(Properties::default, |it| (**it).clone());
                 let old = trees.find(name).map(|id| properties(trees.tree(id)));
                 let doctype = Some(properties(internal::document_tree(new))).filter(|new| Some(new) != old.as_ref());
-                let change = effects(state.source.stage_document(name, new)?, doctype.map(|it| (name.clone(), it)));
+                state.rules.check_reach(shared)?;
+                let State { source, rules, .. } = &mut *state;
+                let transaction = rules.set.stage_document(source, name, new, &shared.options.settings())?;
+                let change = effects(transaction, version, doctype.map(|it| (name.clone(), it)));
                 tried(&mut state, change)?
             }
             Request::PutDocument { name, xml, .. } => Change::AddDocument { name: name.clone(), xml: xml.clone() },
@@ -81,6 +87,12 @@ impl Context<'_> {
             }
             Request::RemoveView(name) if exists => Change::RemoveView { name: name.clone() },
             Request::RemoveView(name) => return Err(absent("view", name)),
+            Request::PutTrigger(trigger) => {
+                warnings = shared.read().rules.warnings(trigger);
+                Change::PutTrigger { name: trigger.name().to_owned(), text: trigger.text().to_owned() }
+            }
+            Request::RemoveTrigger(name) if exists => Change::RemoveTrigger { name: name.clone() },
+            Request::RemoveTrigger(name) => return Err(absent("trigger", name)),
             Request::Restore { backup, version: taken } => {
                 shared.check_reach(&Reach { any: true, ..Reach::default() }, "a restore")?;
                 Checkpoint::from_backup(backup)?.load(shared).map_err(|cause| error(codes::BACKUP, cause.message()))?;
@@ -125,37 +137,54 @@ impl Context<'_> {
                 state.documents.get(name).copied()
             }
             Request::PutView { name, .. } | Request::RemoveView(name) => state.views.get(&**name).map(|it| it.defined),
+            Request::PutTrigger(trigger) => state.rules.version(trigger.name()),
+            Request::RemoveTrigger(name) => state.rules.version(name),
         };
         write.condition.iter().try_for_each(|condition| condition.check(target))?;
         Ok(Found::New(current, target.is_some()))
     }
 
-    fn statement(&mut self, state: &mut State, text: &str, variables: &Parameters) -> Result<Change> {
+    fn statement(&mut self, state: &mut State, text: &str, variables: &Parameters, version: u64) -> Result<Change> {
         if self.shared.only().is_some() {
             self.shared.check_reach(&Reach::of_statement(text)?, "the statement")?;
+            state.rules.check_reach(self.shared)?;
         }
         let statement = self.statements.compile(text)?;
         if let Some((unknown, _)) = variables.iter().find(|(name, _)| !internal::declares(&statement, name)) {
             return Err(error(codes::PARAMETER, format!("the statement has no external variable {unknown:?}")));
         }
-        let change = effects(state.source.stage(&statement, &bound(self.shared.options.settings(), variables))?, None);
+        let settings = bound(self.shared.options.settings(), variables);
+        let change = effects(state.rules.set.stage(&mut state.source, &statement, &settings)?, version, None);
         tried(state, change)
     }
 }
 
 /// What a transaction would do. It is rolled back: every server, its author too, applies the record in its place, so
 /// that all have the same documents and a replay gives them again.
-fn effects(transaction: Transaction<'_>, doctype: Option<(String, Properties)>) -> Change {
-    Change::Edit {
-        updates: updates_of(internal::staged_trees(&transaction), Update::staged),
-        webhooks: Vec::new(),
-        doctype,
-    }
+fn effects(transaction: Transaction<'_>, version: u64, doctype: Option<(String, Properties)>) -> Change {
+    let webhook = |action: &Action| {
+        Some(Webhook {
+            id: format!("{version}-{:016x}", fastrand::u64(..)),
+            version,
+            trigger: action.trigger().to_owned(),
+            url: action.webhook()?.to_owned(),
+            media_type: action.media_type().to_owned(),
+            payload: action.payload().to_owned(),
+        })
+    };
+    let webhooks = transaction.actions().iter().filter_map(webhook).collect();
+    Change::Edit { updates: updates_of(internal::staged_trees(&transaction), Update::staged), webhooks, doctype }
 }
 
 /// Refuses effects that could not be applied from the log, such as elements nested past the limit for documents.
 fn tried(state: &mut State, change: Change) -> Result<Change> {
-    if let Change::Edit { updates, .. } = &change {
+    if let Change::Edit { updates, webhooks, .. } = &change {
+        if !webhooks.is_empty() && state.ledger.outbox().len() >= MAX_OUTBOX {
+            return Err(error(
+                codes::BUSY,
+                format!("{MAX_OUTBOX} webhooks are unsent, and the write asks for another"),
+            ));
+        }
         let staged = internal::stage_updates(&mut state.source, updates.iter().map(|(name, update)| (&**name, update)));
         staged
             .map(drop)

@@ -23,6 +23,9 @@ pub struct Serve {
     pub access: Access,
     #[command(flatten)]
     pub limits: Limits,
+    #[cfg(feature = "nats")]
+    #[command(flatten)]
+    pub cluster: super::cluster::Cluster,
 }
 
 #[derive(Args)]

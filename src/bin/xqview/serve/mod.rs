@@ -2,12 +2,13 @@
 
 pub mod args;
 pub mod backup;
+#[cfg(feature = "nats")]
+mod cluster;
 
 use std::io;
 use std::path::Path;
 use std::sync::{Arc, mpsc};
 
-use xqview_cache::Service;
 use xqview_server::{Access, Config, Log, Server, Token};
 
 use crate::failure::{Failure, Outcome};
@@ -22,14 +23,17 @@ pub fn serve(args: &args::Serve) -> Outcome {
     };
     let config = Config { address: args.listen, access, limits: args.limits.of_server() };
     let log = Arc::new(Log::new(args.log_level.into(), io::stderr()));
-    let server = Server::new(config, log).map_err(|error| match error.kind() {
+    let server = Server::new(config, log.clone()).map_err(|error| match error.kind() {
         io::ErrorKind::InvalidInput => Failure::Usage(format!(
             "{error}; give --read-token-file and --write-token-file, or set XQVIEW_READ_TOKEN and XQVIEW_WRITE_TOKEN"
         )),
         _ => Failure::Error(format!("cannot start the server's threads: {error}")),
     })?;
     memory::carry_on(args.limits.process_memory, xqview_server::report_memory_shortage);
-    let cache = Service::open(&args.store_dir, args.limits.of_cache(), None)?;
+    #[cfg(feature = "nats")]
+    let cache = args.cluster.open(&args.store_dir, args.limits.of_cache(), &log)?;
+    #[cfg(not(feature = "nats"))]
+    let cache = xqview_cache::Service::open(&args.store_dir, args.limits.of_cache(), None)?;
 
     let interrupted = interrupts()?;
     let running = server.start(Arc::new(cache));
