@@ -43,6 +43,11 @@ impl Problem {
         Problem::new(StatusCode::INTERNAL_SERVER_ERROR, "internal", message)
     }
 
+    /// For the error of parsing a body. The W3C has one code for a document that is malformed and one that is absent.
+    pub(crate) fn of_parsing(self) -> Problem {
+        if self.code == "FODC0002" { Problem { status: StatusCode::BAD_REQUEST, ..self } } else { self }
+    }
+
     pub(crate) fn status(&self) -> StatusCode {
         self.status
     }
@@ -61,7 +66,7 @@ impl From<Error> for Problem {
             codes::STORE => StatusCode::INSUFFICIENT_STORAGE,
             codes::ELSEWHERE => StatusCode::MISDIRECTED_REQUEST,
             codes::INTERNAL => StatusCode::INTERNAL_SERVER_ERROR,
-            codes::NAME | codes::PARAMETER | codes::BACKUP | "xqview:encoding" | "FODC0006" => StatusCode::BAD_REQUEST,
+            codes::NAME | codes::PARAMETER | codes::BACKUP | "xqview:encoding" => StatusCode::BAD_REQUEST,
             // The W3C's static errors: XPST, XQST and XUST.
             code if code.starts_with('X') && code.get(2..4) == Some("ST") => StatusCode::BAD_REQUEST,
             _ => StatusCode::UNPROCESSABLE_ENTITY,

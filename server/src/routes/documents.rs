@@ -10,7 +10,7 @@ use xqview_cache::{Service, Write};
 use super::{Shared, json, tagged, writes};
 use crate::body::Upload;
 use crate::conditions::{self, VERSION, document_tag};
-use crate::problem::Answer;
+use crate::problem::{Answer, Problem};
 use crate::target::Name;
 use crate::work::Lane;
 
@@ -38,7 +38,7 @@ pub(super) async fn put(State(app): Shared, Name(name): Name, headers: HeaderMap
         upload.recode();
         Ok((Write::put_document(&target, upload.bytes)?, room))
     };
-    let (write, room) = app.workers.run(Lane::Import, parse).await?;
+    let (write, room) = app.workers.run(Lane::Import, parse).await.map_err(Problem::of_parsing)?;
     let receipt = writes::commit(&app, &headers, write, room).await?;
     // A document that is put as it was keeps its tag. The write stands whether or not that can be found out.
     let written = receipt.version();

@@ -54,7 +54,7 @@ function navigate() {
     link.ariaCurrent = link.getAttribute("href") === `#${path}` ? "page" : null;
   }
   byId("subject").hidden = !(byId("welcome").hidden = Boolean(entry));
-  const key = JSON.stringify([path, String(parameters), entry?.parameters, entry?.media_type]);
+  const key = JSON.stringify([path, String(parameters), path.startsWith("views/") && entry?.version]);
   if (key === subjectKey) return false;
   subject?.close();
   [subject, subjectKey] = [entry ? new Subject(path, entry, parameters) : null, key];

@@ -5,7 +5,7 @@ import { describe, request, token } from "./api.js";
 import { byId, make, tabs } from "./dom.js";
 import { clip, outline, textOutline } from "./outline.js";
 
-/** @typedef {{name: string, parameters?: string[], media_type?: string}} Entry An item of one of the server's lists. */
+/** @typedef {{name: string, version: number, parameters?: string[], media_type?: string}} Entry An item of a list. */
 
 const MAX_DELTAS = 30;
 /** Of a larger document, only the start is fetched. */
