@@ -162,13 +162,13 @@ impl Service {
         self.shared.read().rules.info(name).ok_or_else(|| absent("trigger", name))
     }
 
-    /// The oldest webhooks that are not settled, if it is this server that sends them.
-    pub fn outbox(&self, limit: usize) -> Vec<Webhook> {
+    /// The `wanted` webhooks that are not settled, oldest first, if it is this server that sends them.
+    pub fn outbox(&self, mut wanted: impl FnMut(&Webhook) -> bool) -> Vec<Webhook> {
         let is_cut_off = self.status().outage.is_some();
         let state = self.shared.read();
         let is_courier =
             self.shared.membership.is_none() || (state.ledger.courier == self.shared.author && !is_cut_off);
-        state.ledger.outbox().take(if is_courier { limit } else { 0 }).cloned().collect()
+        state.ledger.outbox().filter(|webhook| is_courier && wanted(webhook)).cloned().collect()
     }
 
     /// Takes webhooks out of the outbox, as sent or as given up.
