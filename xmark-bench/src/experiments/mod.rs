@@ -5,6 +5,7 @@ mod annotations;
 mod dataflow;
 mod deltas;
 mod fresh;
+mod http;
 mod instances;
 mod load;
 mod memory;
@@ -43,6 +44,8 @@ pub enum Experiment {
     Store(store::Store),
     /// A page for each auction: an update's cost with few instances and with many
     Instances(instances::Instances),
+    /// A cached GET from `xqview serve` against nginx, under wrk
+    Http(http::Http),
     /// A change of buyer for Q8 against differential-dataflow
     #[cfg(feature = "dataflow")]
     Dataflow(dataflow::Dataflow),
@@ -60,6 +63,7 @@ impl Experiment {
             Self::Memory(memory) => memory.run(report),
             Self::Annotations(annotations) => annotations.run(report),
             Self::Deltas(deltas) => deltas.run(report),
+            Self::Http(http) => http.run(report),
             Self::Store(store) => store.run(report),
             Self::Instances(instances) => instances.run(report),
             #[cfg(feature = "dataflow")]
