@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use crate::Access;
+use crate::{Access, Webhooks};
 
 /// All that a server is told, besides its cache.
 #[derive(Clone, Debug)]
@@ -14,6 +14,8 @@ pub struct Config {
     pub access: Access,
     /// How much they may ask of it.
     pub limits: Limits,
+    /// Where it may send webhooks.
+    pub webhooks: Webhooks,
 }
 
 /// The bounds on what clients can take. Those on queries are the cache's.

@@ -14,21 +14,19 @@ use hyper_util::rt::{TokioIo, TokioTimer};
 use serde_json::json;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::JoinSet;
-use tokio::time::{sleep, timeout};
+use tokio::time::sleep;
 
 use crate::app::App;
 use crate::problem::Problem;
 use crate::socket::{self, Impatient};
 use crate::{Level, gate, routes};
 
-/// How long the requests in flight have to finish at a shutdown.
-const GRACE: Duration = Duration::from_secs(8);
 /// The most that a connection buffers of a request's head, or of a feed that its client is slow to read.
 const BUFFER: usize = 128 << 10;
 /// The pause after a failure to accept, which would otherwise repeat at once.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
 
-/// Serves until the server stops and its connections have ended.
+/// Serves until the server stops and its connections have ended. Dropping it cuts them off.
 pub(crate) async fn serve(listener: TcpListener, app: Arc<App>) {
     let (router, mut open) = (routes::router(app.clone()), JoinSet::new());
     loop {
@@ -47,8 +45,7 @@ pub(crate) async fn serve(listener: TcpListener, app: Arc<App>) {
         }
     }
     drop(listener);
-    // Dropping the set cuts off those that are left.
-    let _ = timeout(GRACE, async { while open.join_next().await.is_some() {} }).await;
+    while open.join_next().await.is_some() {}
 }
 
 async fn converse(mut stream: TcpStream, peer: SocketAddr, app: Arc<App>, router: Router) {

@@ -9,11 +9,14 @@ use serde_json::json;
 use tokio::net::TcpSocket;
 use tokio::runtime::{Handle, Runtime};
 use tokio::task::JoinHandle;
+use tokio::time::{Instant, timeout_at};
 use xqview_cache::Service;
 
 use crate::app::App;
-use crate::{Config, Level, Log, connections};
+use crate::{Config, Level, Log, connections, courier};
 
+/// How long the requests and webhooks in flight have to finish at a shutdown. Container runtimes allow 10 seconds.
+const GRACE: Duration = Duration::from_secs(8);
 /// Connections that the kernel holds until they are accepted. Subscribers come back all at once after a restart.
 const BACKLOG: u32 = 4096;
 /// Files that the process needs besides its connections.
@@ -33,7 +36,8 @@ pub struct Server {
 pub struct Running {
     runtime: Runtime,
     app: Arc<App>,
-    accepting: JoinHandle<()>,
+    /// The tasks for connections and for webhooks.
+    tasks: [JoinHandle<()>; 2],
 }
 
 impl Server {
@@ -71,8 +75,9 @@ impl Server {
         let fields = json!({ "address": address, "version": cache.version(), "max_connections": connections });
         log.event(Level::Info, "listening", &fields);
         let app = Arc::new(App::new(cache, config, log));
-        let accepting = runtime.spawn(connections::serve(listener, app.clone()));
-        Ok(Running { runtime, app, accepting })
+        let tasks =
+            [runtime.spawn(connections::serve(listener, app.clone())), runtime.spawn(courier::run(app.clone()))];
+        Ok(Running { runtime, app, tasks })
     }
 }
 
@@ -86,8 +91,14 @@ impl Running {
     pub fn stop(self) -> xqview_maintainer::Result<()> {
         self.app.log.event(Level::Info, "stopping", &json!({}));
         self.app.stop();
-        // A task's panic has been printed, and the cache has to be closed all the same.
-        let _ = self.runtime.block_on(self.accepting);
+        self.runtime.block_on(async {
+            let deadline = Instant::now() + GRACE;
+            for mut task in self.tasks {
+                if timeout_at(deadline, &mut task).await.is_err() {
+                    task.abort();
+                }
+            }
+        });
         let closed = self.app.cache.close();
         self.app.log.event(Level::Info, "stopped", &json!({ "version": self.app.cache.version() }));
         self.runtime.shutdown_timeout(Duration::from_secs(1));

@@ -5,6 +5,7 @@ mod documents;
 mod feed;
 mod operations;
 mod page;
+mod triggers;
 mod updates;
 mod views;
 mod writes;
@@ -33,6 +34,8 @@ pub(crate) fn router(app: Arc<App>) -> Router {
         .route("/views/{name}/plan", get(views::plan))
         .route("/views/{name}/counters", get(views::counters))
         .route("/updates", post(updates::post))
+        .route("/triggers", get(triggers::list))
+        .route("/triggers/{name}", get(triggers::get).put(triggers::put).delete(triggers::delete))
         .route("/backup", get(backup::get))
         .route("/restore", post(backup::restore))
         .route("/health", get(operations::health))

@@ -65,7 +65,7 @@ fn each_route_needs_its_token_and_none_is_logged() {
         require_tokens(config);
     });
     let reads = "/docs /docs/list.xml /views /views/items /views/items/changes /views/items/query /views/items/plan \
-                 /views/items/counters /metrics";
+                 /views/items/counters /triggers /metrics";
     for path in reads.split(' ') {
         let refusal = site.get(path);
         assert_eq!((refusal.header("www-authenticate"), refusal.header("version")), ("Bearer", ""));

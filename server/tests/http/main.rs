@@ -10,3 +10,4 @@ mod limits;
 mod operations;
 mod routes;
 mod site;
+mod triggers;

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value;
 use xqview_cache::{Options, Service};
-use xqview_server::{Access, Config, Level, Limits, Log, Running, Server, Token};
+use xqview_server::{Access, Config, Level, Limits, Log, Running, Server, Token, Webhooks};
 
 use crate::client::Client;
 
@@ -38,7 +38,8 @@ impl io::Write for Captured {
 }
 
 pub fn config() -> Config {
-    Config { address: (Ipv4Addr::LOCALHOST, 0).into(), access: Access::default(), limits: Limits::default() }
+    let (address, webhooks) = ((Ipv4Addr::LOCALHOST, 0).into(), Webhooks::new(Vec::new()));
+    Config { address, access: Access::default(), limits: Limits::default(), webhooks }
 }
 
 pub fn require_tokens(config: &mut Config) {
@@ -94,12 +95,15 @@ impl Site {
         text.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(' ')?.parse().ok()).expect(name)
     }
 
+    pub fn logged(&self) -> String {
+        String::from_utf8(self.log.0.lock().unwrap().clone()).unwrap()
+    }
+
     /// Stops the server, and gives all that it logged.
     pub fn stop(&mut self) -> Vec<Value> {
         self.running.take().unwrap().stop().unwrap();
-        let text = || String::from_utf8(self.log.0.lock().unwrap().clone()).unwrap();
-        eventually(|| text().contains(r#""event":"stopped""#));
-        text().lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+        eventually(|| self.logged().contains(r#""event":"stopped""#));
+        self.logged().lines().map(|line| serde_json::from_str(line).unwrap()).collect()
     }
 }
 

@@ -43,6 +43,9 @@ pub struct Access {
     /// Let the pages of another site use the server, such as https://shop.example
     #[arg(long = "allow-origin", value_name = "ORIGIN", value_parser = origin)]
     pub origins: Vec<String>,
+    /// Let triggers send webhooks to this host, on any port unless one is given
+    #[arg(long = "allow-webhook", value_name = "HOST[:PORT]")]
+    pub webhook_hosts: Vec<xqview_server::AllowedHost>,
 }
 
 #[derive(Args)]

@@ -9,7 +9,7 @@ use std::io;
 use std::path::Path;
 use std::sync::{Arc, mpsc};
 
-use xqview_server::{Access, Config, Log, Server, Token};
+use xqview_server::{Access, Config, Log, Server, Token, Webhooks};
 
 use crate::failure::{Failure, Outcome};
 use crate::{input, memory, output};
@@ -21,7 +21,8 @@ pub fn serve(args: &args::Serve) -> Outcome {
         hosts: args.access.hosts.clone(),
         origins: args.access.origins.clone(),
     };
-    let config = Config { address: args.listen, access, limits: args.limits.of_server() };
+    let webhooks = Webhooks::new(args.access.webhook_hosts.clone());
+    let config = Config { address: args.listen, access, limits: args.limits.of_server(), webhooks };
     let log = Arc::new(Log::new(args.log_level.into(), io::stderr()));
     let server = Server::new(config, log.clone()).map_err(|error| match error.kind() {
         io::ErrorKind::InvalidInput => Failure::Usage(format!(
