@@ -47,5 +47,5 @@ const _: () = {
 
 /// The manual's examples run as tests.
 #[cfg(doctest)]
-#[doc = concat!(include_str!("../README.md"), include_str!("../docs/library.md"))]
+#[doc = concat!(include_str!("../README.md"), include_str!("../docs/library.md"), include_str!("../docs/triggers.md"))]
 struct Manual;

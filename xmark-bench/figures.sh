@@ -73,5 +73,6 @@ step fresh fresh "${queries[@]}" --views xmark "${medium[@]}" "${large[@]}" --se
 step deltas deltas "${queries[@]}" "${small[@]}" "${medium[@]}" --seconds 1
 step store store "${queries[@]}" --views xmark "${large[@]}"
 step writes store "${queries[@]}" --views linear "${large[@]}" --runs 1
+step triggers triggers "${queries[@]}" --views simple "${medium[@]}" "${large[@]}"
 step memory memory "${queries[@]}" --views xmark
 exit $status

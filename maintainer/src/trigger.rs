@@ -59,6 +59,17 @@ impl Trigger {
         self.0.text()
     }
 
+    /// The documents that its paths name. While one is absent, that path selects nothing.
+    ///
+    /// ```
+    /// let trigger = xqview::Trigger::compile("create trigger T after insert of doc('a.xml')//a, //b do ()")?;
+    /// assert!(trigger.documents().eq(["a.xml"]));
+    /// # Ok::<(), xqview::Error>(())
+    /// ```
+    pub fn documents(&self) -> impl Iterator<Item = &str> {
+        self.0.documents().into_iter()
+    }
+
     /// The name after `DO CALL`.
     pub fn callback(&self) -> Option<&str> {
         self.0.target().and_then(callback)

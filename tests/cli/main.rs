@@ -10,4 +10,5 @@ mod maintain;
 mod query;
 mod scratch;
 mod streams;
+mod triggers;
 mod xmark;

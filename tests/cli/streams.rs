@@ -8,14 +8,14 @@ use std::time::Duration;
 use crate::scratch::{Ran, Scratch, summary};
 
 /// A running command, which is killed if the test fails.
-struct Running {
+pub struct Running {
     child: Child,
-    stdout: Receiver<String>,
-    stderr: Receiver<String>,
+    pub stdout: Receiver<String>,
+    pub stderr: Receiver<String>,
 }
 
 impl Running {
-    fn start(scratch: &Scratch, line: &str) -> Running {
+    pub fn start(scratch: &Scratch, line: &str) -> Running {
         let mut child = scratch.command(line).spawn().unwrap();
         Running { stdout: lines(child.stdout.take().unwrap()), stderr: lines(child.stderr.take().unwrap()), child }
     }
@@ -35,7 +35,7 @@ fn lines(stream: impl Read + Send + 'static) -> Receiver<String> {
 }
 
 #[track_caller]
-fn next(lines: &Receiver<String>) -> String {
+pub fn next(lines: &Receiver<String>) -> String {
     lines.recv_timeout(Duration::from_secs(60)).unwrap()
 }
 

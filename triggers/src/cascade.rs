@@ -49,6 +49,8 @@ pub(crate) struct Books {
     /// The bytes that documents had when a trigger's trigger first changed them.
     sizes: HashMap<DocumentId, usize>,
     started: Option<Instant>,
+    /// For the trace: each event's node as it lay when it was found, with its siblings all there.
+    paths: HashMap<SourceNode, String>,
 }
 
 impl Books {
@@ -115,12 +117,9 @@ impl<'c> Cascade<'c> {
             }
         }
         let mut seams = Vec::new();
-        let mut take_seams = |source: &mut Source, changes: &Changes| {
-            for document in documents_of(changes) {
-                seams.extend(source.tree_mut(document).take_seams().map(|id| SourceNode { document, id }));
-            }
-        };
-        take_seams(self.source, changes);
+        for document in documents_of(changes) {
+            seams.extend(self.source.tree_mut(document).take_seams().map(|id| SourceNode { document, id }));
+        }
         changes::undo(self.source, changes);
         if !is_outermost {
             self.find(Side::Old, Side::New, changes, &mut events)?;
@@ -144,11 +143,18 @@ impl<'c> Cascade<'c> {
 
     /// Adds the events on one `side` of the changes, which is what the source's side `read` has.
     fn find(&mut self, side: Side, read: Side, changes: &Changes, events: &mut Vec<Event>) -> Result<()> {
-        let mut finder = Finder::new(self.ranked, self.index, self.host, self.source.snapshot(read));
-        finder.find(side, changes, events).map_err(|(rank, error)| {
+        let (snapshot, known) = (self.source.snapshot(read), events.len());
+        if let Err((rank, error)) =
+            Finder::new(self.ranked, self.index, self.host, snapshot).find(side, changes, events)
+        {
             self.chain.push(rank);
-            error
-        })
+            return Err(error);
+        }
+        if self.host.trace.is_some() {
+            let paths = events[known..].iter().map(|event| (event.node, trace::path_in(snapshot, event.node)));
+            self.books.get_or_insert_default().paths.extend(paths);
+        }
+        Ok(())
     }
 
     /// The paper's `PROCESS_TRIGGER`, for these events of one trigger and their old and new nodes.
@@ -157,8 +163,9 @@ impl<'c> Cascade<'c> {
         self.chain.push(events[0].rank);
         self.check_limits(1)?;
         let outcome = trigger.consider(self.source.snapshot(Side::New), self.host, nodes, |holds| {
-            self.trace_at(2 * self.chain.len() - 1, |source| {
-                let nodes = trace::list(events.iter(), |event| trace::path_of(source, event.node));
+            self.trace_at(2 * self.chain.len() - 1, |_| {
+                let path = |event: &Event| self.books.as_ref()?.paths.get(&event.node).cloned();
+                let nodes = trace::list(events.iter(), |event| path(event).unwrap_or_default());
                 format!("{} {} for {nodes}", if holds { "fire" } else { "skip" }, trigger.name())
             });
         })?;

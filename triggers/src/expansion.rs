@@ -1,8 +1,8 @@
 //! Sorts a statement's events into the steps of its expansion, and keeps the nodes that transition variables name.
 
-use foldhash::{HashMap, HashSet};
 use std::sync::Arc;
 
+use foldhash::{HashMap, HashSet};
 use xqview_syntax::ast::{Operation, Timing};
 use xqview_xdm::{Cursor, Effect, Item, Kind, NodeId, Side, Source, SourceNode};
 

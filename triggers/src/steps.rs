@@ -8,7 +8,7 @@ use std::rc::Rc;
 
 use xqview_algebra::deeper;
 use xqview_syntax::ast::{Granularity, Operation, Timing};
-use xqview_xdm::{Kind, Result, Source, SourceNode};
+use xqview_xdm::{Kind, Result, Side, Source, SourceNode};
 
 use crate::cascade::Cascade;
 use crate::changes::{self, Changes, at, parent_of};
@@ -77,7 +77,7 @@ impl Cascade<'_> {
     }
 
     fn sort(&self, nodes: &mut [SourceNode]) {
-        nodes.sort_by(|&a, &b| self.source.snapshot(xqview_xdm::Side::New).source_order(a, b));
+        nodes.sort_by(|&a, &b| self.source.snapshot(Side::New).source_order(a, b));
     }
 
     /// The events of an element's own step, unless nothing in it has any.

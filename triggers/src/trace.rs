@@ -1,8 +1,8 @@
 //! Words for nodes and steps, in traces and in errors.
 
-use xqview_xdm::{Cursor, Effect, Kind, Source, SourceNode};
+use xqview_xdm::{Cursor, Effect, Kind, Side, Snapshot, Source, SourceNode};
 
-use crate::changes::{Changes, at};
+use crate::changes::Changes;
 
 /// A line names at most this many nodes.
 const LISTED: usize = 8;
@@ -21,7 +21,12 @@ pub(crate) fn step_to(node: Cursor<'_>) -> String {
 
 /// A node's document and path, as in `lib.xml/Library/Shelf[2]/@nr`. A first child of its name has no position.
 pub(crate) fn path_of(source: &Source, node: SourceNode) -> String {
-    let line = std::iter::successors(Some(at(source, node)), |node| node.parent());
+    path_in(source.snapshot(Side::New), node)
+}
+
+/// [`path_of`] on either side.
+pub(crate) fn path_in(snapshot: Snapshot<'_>, node: SourceNode) -> String {
+    let line = std::iter::successors(Some(snapshot.at(node)), |node| node.parent());
     let mut steps: Vec<_> = line
         .map(|node| {
             let earlier = std::iter::successors(node.previous_sibling(), |node| node.previous_sibling());
@@ -32,7 +37,7 @@ pub(crate) fn path_of(source: &Source, node: SourceNode) -> String {
         })
         .collect();
     steps.reverse();
-    [source.name(node.document), &steps.join("/")].concat()
+    [snapshot.source.name(node.document), &steps.join("/")].concat()
 }
 
 /// The first few of some things, and the number of the others.

@@ -1,5 +1,6 @@
 //! Compiled triggers.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
@@ -10,7 +11,7 @@ use xqview_xdm::{Error, Name, Place, Result, Span};
 use crate::action::Target;
 use crate::analysis::Summary;
 use crate::lookup;
-use crate::path::Branch;
+use crate::path::{Branch, Home};
 
 /// The transition variables of each granularity, the old one first.
 const VARIABLES: [[&str; 2]; 2] = [["OLD_NODE", "NEW_NODE"], ["OLD_NODES", "NEW_NODES"]];
@@ -144,6 +145,12 @@ impl Trigger {
     /// Who receives its action, if that is external.
     pub fn target(&self) -> Option<&Target> {
         self.target.as_ref()
+    }
+
+    /// The documents that its paths name.
+    pub fn documents(&self) -> BTreeSet<&str> {
+        let homes = self.branches.iter().map(|branch| &branch.home);
+        homes.filter_map(|home| if let Home::Named(name) = home { Some(&name[..]) } else { None }).collect()
     }
 
     /// The plans of its paths and of its body.

@@ -35,6 +35,7 @@ fn each_experiment_gives_its_figures() {
         ("deltas --views q02", 1, 5),
         ("store --views q02,q08 --runs 1 --seconds 0.1", 1, 3),
         ("instances --counts 2,20 --statements 200 --runs 1", 2, 4),
+        ("triggers --views q02 --triggers 40 --statements 200", 2, 4),
     ] {
         let rows = rows(folder.path(), &format!("{arguments} --factor 0.001"));
         assert_eq!(rows.len(), length, "{arguments}");

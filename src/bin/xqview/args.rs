@@ -109,6 +109,8 @@ pub struct Maintain {
     /// Go on after a rejected statement. The exit status is still 1
     #[arg(long)]
     pub keep_going: bool,
+    #[command(flatten)]
+    pub triggers: crate::triggers::TriggerArgs,
     /// How much the annotations keep
     #[arg(long, value_enum, default_value_t)]
     pub level: Level,

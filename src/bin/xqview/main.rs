@@ -11,6 +11,7 @@ mod query;
 mod serve;
 mod stored;
 mod translate;
+mod triggers;
 mod updates;
 mod watch;
 

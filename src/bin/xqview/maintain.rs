@@ -10,7 +10,7 @@ use xqview::{Counters, DeltaLine, Maintainer, Query, Settings, View};
 use crate::failure::{Failure, Outcome, say};
 use crate::output::{Files, Lines};
 use crate::updates::Updates;
-use crate::watch::Watcher;
+use crate::watch::{Watcher, keep_last_version};
 use crate::{args, input, output};
 
 /// A view on the receiving side: its first materialization, with the deltas applied.
@@ -35,21 +35,25 @@ struct Run<'a> {
 
 pub fn maintain(args: &args::Maintain) -> Outcome {
     let queries: Vec<_> = args.views.iter().map(|path| input::query(path)).collect::<Outcome<_>>()?;
+    let triggers = args.triggers.load()?;
     let updates = args.updates.as_deref().map(Updates::open).transpose()?;
     let watcher = args.watch.then(|| Watcher::start(&args.docs)).transpose()?;
     let mut lines = Lines::default();
     let mut run = Run::start(args, &queries, &mut lines)?;
+    let courier = triggers.install(&mut run.maintainer);
     let ended = match (updates, watcher) {
         (Some(updates), _) => run.follow(updates, &mut lines),
         (None, watcher) => watcher.map_or(Ok(()), |watcher| run.watch(watcher, &mut lines)),
     };
     // After any other failure the stored views cannot be trusted.
-    if matches!(ended, Ok(()) | Err(Failure::Reported | Failure::ClosedPipe)) {
-        run.finish()?;
+    let finished = if matches!(ended, Ok(()) | Err(Failure::Reported | Failure::ClosedPipe)) {
+        run.finish()
     } else {
-        lines.flush().ok();
-    }
-    ended
+        lines.flush().or(Ok(()))
+    };
+    drop(run);
+    let delivered = courier.finish();
+    finished.and(ended).and(delivered)
 }
 
 impl<'a> Run<'a> {
@@ -92,10 +96,14 @@ impl<'a> Run<'a> {
         lines.flush()?;
         say("note", "watching for new versions; interrupt to stop");
         watcher.run(|path, document| {
-            let staged = self.maintainer.stage_document(&input::file_name(path), &document)?;
-            if staged.is_empty() {
-                return Ok(());
-            }
+            let staged = match self.maintainer.stage_document_with(&input::file_name(path), &document, &self.settings) {
+                Ok(staged) if staged.is_empty() => return Ok(()),
+                Ok(staged) => staged,
+                Err(error) => {
+                    keep_last_version(&error.in_file(path));
+                    return Ok(());
+                }
+            };
             self.receiver.receive(staged.commit(), lines)?;
             self.verify()?;
             self.receiver.changed_files()?.commit()?;
@@ -173,7 +181,10 @@ fn prepare_outputs(args: &args::Maintain, views: &[PathBuf]) -> Outcome {
     output::check(results(), &args.docs)?;
     let saved =
         args.save_docs.iter().flat_map(|folder| args.docs.iter().map(|path| folder.join(input::file_name(path))));
-    output::check(results().chain(&saved.collect::<Vec<_>>()), args.views.iter().chain(&args.updates))
+    output::check(
+        results().chain(&saved.collect::<Vec<_>>()),
+        args.views.iter().chain(&args.updates).chain(&args.triggers.files),
+    )
 }
 
 impl Receiver {

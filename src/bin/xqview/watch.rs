@@ -36,6 +36,11 @@ fn stamp(path: &Path) -> Option<Stamp> {
     })
 }
 
+/// Reports why a new version was not taken.
+pub fn keep_last_version(error: &xqview::Error) {
+    say("warning", format_args!("{error}; keeping the last version until the file changes"));
+}
+
 struct Watched<'a> {
     path: &'a Path,
     /// The stamp when the file was last read.
@@ -83,9 +88,7 @@ impl<'a> Watcher<'a> {
                     // What was read while a writer was at work may be a mix of two versions.
                     _ if stamp(file.path) != now => {}
                     Ok(document) => each(file.path, document)?,
-                    Err(error) => {
-                        say("warning", format_args!("{error}; keeping the last version until the file changes"))
-                    }
+                    Err(error) => keep_last_version(&error),
                 }
             }
             if is_last {

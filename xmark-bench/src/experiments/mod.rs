@@ -11,6 +11,7 @@ mod load;
 mod memory;
 mod race;
 mod store;
+mod triggers;
 mod views;
 
 use std::path::PathBuf;
@@ -46,6 +47,8 @@ pub enum Experiment {
     Instances(instances::Instances),
     /// A cached GET from `xqview serve` against nginx, under wrk
     Http(http::Http),
+    /// An update with many triggers that it does not fire, against one with none
+    Triggers(triggers::Unfired),
     /// A change of buyer for Q8 against differential-dataflow
     #[cfg(feature = "dataflow")]
     Dataflow(dataflow::Dataflow),
@@ -66,6 +69,7 @@ impl Experiment {
             Self::Http(http) => http.run(report),
             Self::Store(store) => store.run(report),
             Self::Instances(instances) => instances.run(report),
+            Self::Triggers(unfired) => unfired.run(report),
             #[cfg(feature = "dataflow")]
             Self::Dataflow(dataflow) => dataflow.run(report),
         }
