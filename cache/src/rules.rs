@@ -58,9 +58,7 @@ impl Rules {
 
     /// What may be wrong once this trigger is defined.
     pub(crate) fn warnings(&self, new: &Trigger) -> Vec<String> {
-        let mut set = Triggers::new();
-        self.set.iter().chain([new.clone()]).for_each(|trigger| drop(set.replace(trigger)));
-        set.warnings()
+        internal::warnings_about(&self.set, new)
     }
 
     /// Fails if a trigger that may fire on this server needs a document that it does not hold.

@@ -38,7 +38,7 @@ use crate::{Action, Document, Error, Result, Settings, Source, Statement, Transa
 /// ```
 #[derive(Default)]
 pub struct Triggers {
-    set: TriggerSet,
+    pub(crate) set: TriggerSet,
     limits: Limits,
     trace: Option<Box<Trace>>,
 }

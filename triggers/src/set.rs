@@ -7,10 +7,11 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use xqview_xdm::{DocumentId, PendingUpdates, Result, Source};
 
+use crate::analysis::Graph;
 use crate::cascade::Cascade;
 use crate::changes::{self, Changes};
 use crate::index::Index;
-use crate::{Action, Host, Trigger, analysis};
+use crate::{Action, Host, Trigger};
 
 /// Triggers with distinct names, in the order of their creation.
 #[derive(Debug, Default)]
@@ -56,7 +57,15 @@ impl TriggerSet {
 
     /// A sentence on each cycle among the triggers, and on each pair of equal priority whose order may matter.
     pub fn warnings(&self) -> Vec<String> {
-        analysis::warnings(&self.iter().map(|trigger| &**trigger).collect::<Vec<_>>())
+        Graph::new(self.iter().map(|trigger| &**trigger).collect()).warnings()
+    }
+
+    /// The warnings that would name a trigger if it were [put](TriggerSet::put) in the set.
+    pub fn warnings_about(&self, trigger: &Trigger) -> Vec<String> {
+        let mut triggers: Vec<_> = self.iter().map(|trigger| &**trigger).collect();
+        let place = triggers.iter().position(|other| other.name() == trigger.name()).unwrap_or(triggers.len());
+        triggers.splice(place..triggers.len().min(place + 1), [trigger]);
+        Graph::new(triggers).warnings_about(place)
     }
 
     /// Stages a statement's updates with their whole cascade, on a source that has nothing staged, and gives the

@@ -3,7 +3,7 @@
 use xqview_algebra::Plan;
 
 use crate::files::sealed_options;
-use crate::{Error, Result, Trigger};
+use crate::{Error, Result, Trigger, Triggers};
 
 /// Compiles one trigger that may import no module, and so reads no file. Its text must give it this name.
 pub fn compile_sealed_trigger(name: &str, text: &str) -> Result<Trigger> {
@@ -13,6 +13,11 @@ pub fn compile_sealed_trigger(name: &str, text: &str) -> Result<Trigger> {
         return Err(Error::new("xqview:trigger", message));
     }
     Ok(trigger)
+}
+
+/// The warnings that would name a trigger if it were added to the set, or replaced in it.
+pub fn warnings_about(triggers: &Triggers, trigger: &Trigger) -> Vec<String> {
+    triggers.set.warnings_about(&trigger.0)
 }
 
 /// The plans of a trigger's paths and of its body, for [`Reach::of`](super::Reach::of).

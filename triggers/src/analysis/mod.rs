@@ -4,7 +4,7 @@
 mod route;
 mod summary;
 
-use std::collections::VecDeque;
+use std::cell::OnceCell;
 
 pub(crate) use summary::Summary;
 use summary::Write;
@@ -64,52 +64,76 @@ impl Summary {
     }
 }
 
-/// The triggers come in the order of their creation.
-pub(crate) fn warnings(triggers: &[&Trigger]) -> Vec<String> {
-    let fired_by = |own: &&Trigger| (0..triggers.len()).filter(|&other| own.may_fire(triggers[other])).collect();
-    let graph = Graph { triggers, fires: triggers.iter().map(fired_by).collect() };
-    let mut warnings = graph.cycles();
-    let pairs = (0..triggers.len()).flat_map(|second| (0..second).map(move |first| (first, second)));
-    let mut conflicts = pairs.filter_map(|(first, second)| graph.conflict(first, second));
-    warnings.extend(conflicts.by_ref().take(MAX_PAIRS));
-    warnings.extend(conflicts.next().map(|_| "there are more pairs of triggers whose order matters".to_owned()));
-    warnings
-}
-
 /// Which trigger's action may fire which.
-struct Graph<'g> {
-    triggers: &'g [&'g Trigger],
-    fires: Vec<Vec<usize>>,
+pub(crate) struct Graph<'g> {
+    triggers: Vec<&'g Trigger>,
+    /// Each is found when it is first needed.
+    fires: Vec<OnceCell<Vec<usize>>>,
 }
 
-impl Graph<'_> {
+impl<'g> Graph<'g> {
+    /// The triggers come in the order of their creation.
+    pub(crate) fn new(triggers: Vec<&'g Trigger>) -> Graph<'g> {
+        Graph { fires: vec![OnceCell::new(); triggers.len()], triggers }
+    }
+
+    /// A cycle through each trigger that has one and is not in an earlier one, and the conflicts of all pairs.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let count = self.triggers.len();
+        let (mut cycles, mut is_named) = (Vec::new(), vec![false; count]);
+        for start in 0..count {
+            if let Some(cycle) = (!is_named[start]).then(|| self.cycle(start)).flatten() {
+                cycle.iter().for_each(|&trigger| is_named[trigger] = true);
+                cycles.push(cycle);
+            }
+        }
+        self.word(cycles, (0..count).flat_map(|second| (0..second).map(move |first| (first, second))))
+    }
+
+    /// A cycle through one trigger, and its conflicts.
+    pub(crate) fn warnings_about(&self, own: usize) -> Vec<String> {
+        let others = (0..self.triggers.len()).filter(|&other| other != own);
+        self.word(Vec::from_iter(self.cycle(own)), others.map(|other| (own.min(other), own.max(other))))
+    }
+
+    fn word(&self, cycles: Vec<Vec<usize>>, pairs: impl Iterator<Item = (usize, usize)>) -> Vec<String> {
+        let mut warnings = Vec::new();
+        for cycle in cycles {
+            let names: Vec<_> = cycle.iter().chain(&cycle[..1]).map(|&trigger| self.triggers[trigger].name()).collect();
+            warnings.push(format!("the triggers form a cycle, and may fire without end: {}", names.join(" -> ")));
+        }
+        let mut conflicts = pairs.filter_map(|(first, second)| self.conflict(first, second));
+        warnings.extend(conflicts.by_ref().take(MAX_PAIRS));
+        warnings.extend(conflicts.next().map(|_| "there are more pairs of triggers whose order matters".to_owned()));
+        warnings
+    }
+
+    fn fired_by(&self, own: usize) -> &[usize] {
+        self.fires[own].get_or_init(|| match self.triggers[own] {
+            own if own.summary().writes.is_empty() => Vec::new(),
+            own => (0..self.triggers.len()).filter(|&other| own.may_fire(self.triggers[other])).collect(),
+        })
+    }
+
     /// `start` and what it may fire in any number of steps, nearest first, each with the place of its cause in the list.
     fn reach(&self, start: usize) -> Vec<(usize, usize)> {
         let (mut reached, mut seen) = (vec![(start, 0)], foldhash::HashSet::from_iter([start]));
         let mut place = 0;
         while let Some(&(trigger, _)) = reached.get(place).filter(|_| reached.len() < self.triggers.len()) {
-            reached.extend(self.fires[trigger].iter().filter(|&&next| seen.insert(next)).map(|&next| (next, place)));
+            reached.extend(self.fired_by(trigger).iter().filter(|&&next| seen.insert(next)).map(|&next| (next, place)));
             place += 1;
         }
         reached
     }
 
-    /// A shortest cycle through each trigger that has one and is not in an earlier one.
-    fn cycles(&self) -> Vec<String> {
-        let (mut warnings, mut is_named) = (Vec::new(), vec![false; self.triggers.len()]);
-        for start in 0..self.triggers.len() {
-            let reached = if is_named[start] { continue } else { self.reach(start) };
-            let closes = |&(trigger, _): &(usize, usize)| self.fires[trigger].binary_search(&start).is_ok();
-            let Some(last) = reached.iter().position(closes) else { continue };
-            let mut names = VecDeque::from([self.triggers[start].name()]);
-            for place in std::iter::successors(Some(last), |&place| (place > 0).then(|| reached[place].1)) {
-                is_named[reached[place].0] = true;
-                names.push_front(self.triggers[reached[place].0].name());
-            }
-            let cycle = Vec::from(names).join(" -> ");
-            warnings.push(format!("the triggers form a cycle, and may fire without end: {cycle}"));
-        }
-        warnings
+    /// The triggers of a shortest cycle through `start`, from that one on.
+    fn cycle(&self, start: usize) -> Option<Vec<usize>> {
+        let reached = self.reach(start);
+        let last = reached.iter().position(|&(trigger, _)| self.fired_by(trigger).binary_search(&start).is_ok())?;
+        let places = std::iter::successors(Some(last), |&place| (place > 0).then(|| reached[place].1));
+        let mut cycle: Vec<_> = places.map(|place| reached[place].0).collect();
+        cycle.reverse();
+        Some(cycle)
     }
 
     fn conflict(&self, first: usize, second: usize) -> Option<String> {

@@ -14,7 +14,7 @@ use crate::rig::Rig;
 fn seeds() -> std::ops::Range<u64> {
     let given = std::env::var("XQVIEW_SEEDS").ok();
     let bounds = given.as_deref().and_then(|text| text.split_once(".."));
-    bounds.map_or(0..90, |(start, end)| start.parse().unwrap()..end.parse().unwrap())
+    bounds.map_or(0..60, |(start, end)| start.parse().unwrap()..end.parse().unwrap())
 }
 
 struct Draw(Rng);

@@ -71,3 +71,16 @@ fn independent_triggers_get_no_warning() {
     );
     assert_eq!(set_of(&ranked).warnings(), [""; 0]);
 }
+
+#[test]
+fn the_warnings_about_one_trigger_are_those_of_the_set_that_it_would_make() {
+    let set = set_of(
+        "create trigger A after insert of //a do insert node <b/> into /r;
+         create trigger B after insert of //b do insert node <a/> into /r;
+         create trigger Other after rename of //c do rename node $NEW_NODE as 'c'",
+    );
+    let about = |text| set.warnings_about(set_of(text).iter().next().unwrap());
+    assert_eq!(about("create trigger A after insert of //a do ()"), [""; 0]);
+    let found = about("create trigger C after insert of //b do insert node <a/> into /r");
+    assert!(matches!(&found[..], [cycle, pair] if cycle.ends_with("C -> A -> C") && pair.contains("B and C")));
+}
