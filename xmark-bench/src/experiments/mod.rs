@@ -12,6 +12,7 @@ mod memory;
 mod race;
 mod store;
 mod triggers;
+mod versions;
 mod views;
 
 use std::path::PathBuf;
@@ -35,6 +36,8 @@ pub enum Experiment {
     Fresh(fresh::Fresh),
     /// Loading against a bare quick-xml scan, and the loaded source's size
     Load(load::Load),
+    /// Finding ten scattered edits in a new version of a document, against loading it
+    Versions(versions::Versions),
     /// Memory over a long stream that keeps the source's size steady
     Memory(memory::Memory),
     /// Annotation sizes against the source's size, and after unrelated data is added
@@ -63,6 +66,7 @@ impl Experiment {
             Self::Race(race) => race.run(report),
             Self::Fresh(fresh) => fresh.run(report),
             Self::Load(load) => load.run(report),
+            Self::Versions(versions) => versions.run(report),
             Self::Memory(memory) => memory.run(report),
             Self::Annotations(annotations) => annotations.run(report),
             Self::Deltas(deltas) => deltas.run(report),
