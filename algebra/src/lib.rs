@@ -25,9 +25,4 @@ pub use plan::{
 };
 pub use primitive::{Control, ControlKind, Primitive};
 pub use prolog::{Declared, ModuleText, Prolog};
-
-/// Runs one level of a recursion over a plan or a tree, on more stack if little is left.
-#[inline]
-pub fn deeper<T>(level: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(256 << 10, 4 << 20, level)
-}
+pub use xqview_xdm::deeper;

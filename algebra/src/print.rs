@@ -260,6 +260,7 @@ impl fmt::Display for Primitive {
             Primitive::Closure { name: Some(name), .. } => write!(f, "Function[{name}]"),
             Primitive::Closure { function, .. } => write!(f, "Function[{function}]"),
             Primitive::Reference(builtin) => write!(f, "Function[{builtin}]"),
+            Primitive::Written(..) => f.write_str("Serialize"),
             Primitive::Partial(_) => f.write_str("Partial"),
             Primitive::Insert(place) => write!(f, "Insert[{}]", format!("{place:?}").to_lowercase()),
             Primitive::Rename(_) => f.write_str("Rename"),

@@ -33,8 +33,8 @@ struct View {
     is_failing: bool,
 }
 
-fn written(setup: &Setup, program: &Program, result: Result<Sequence>) -> Result<String> {
-    serialize(setup.source.snapshot(Side::New), &result?, &program.plan().output())
+fn written(setup: &Setup, plan: &Plan, result: Result<Sequence>) -> Result<String> {
+    serialize(setup.source.snapshot(Side::New), &result?, &plan.output())
 }
 
 /// The suites' documents are so small that the default annotation leaves most operators without notes. The other two
@@ -47,7 +47,7 @@ fn views(setup: &Setup, program: &Program) -> [View; 3] {
         ("full, all rules", materialize_with_grain(program, source, environment, Level::Full, 0)),
     ]
     .map(|(label, (result, annotation))| {
-        let text = written(setup, program, result);
+        let text = written(setup, program.plan(), result);
         View { label, annotation, is_failing: text.is_err(), stored: text.unwrap_or_default().into() }
     })
 }
@@ -84,7 +84,7 @@ pub(crate) fn check(case: &Case, updates: usize, seed: u64) -> Result<Option<Tal
         let Some(document) = rng.choice(setup.source.ids()) else { break };
         random_update::stage(setup.source.tree_mut(document), &mut rng);
         history.push(Update::staged(setup.source.tree(document)).to_json());
-        let fresh = written(&setup, &program, setup.run(program.plan(), &setup.environment));
+        let fresh = written(&setup, program.declared_plan(), setup.run(program.declared_plan(), &setup.environment));
         for (index, view) in views.iter_mut().enumerate() {
             let translation = translate(&program, &setup.source, &setup.environment, &mut view.annotation);
             if index == 0 {

@@ -7,7 +7,7 @@ use std::sync::{Arc, LazyLock};
 use foldhash::HashMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use smallvec::SmallVec;
-use xqview_xdm::{Body, Error, Function, Item, Name, Result, Sequence, SequenceType, Signature};
+use xqview_xdm::{Atomic, Body, Error, Function, Item, Name, Result, Sequence, SequenceType, Signature, budget};
 
 use crate::call::Call;
 use crate::definition::{Entry, Fallback, HIDDEN};
@@ -129,12 +129,9 @@ impl Builtin {
     /// This function as an item. `focus` is what [`Builtin::focus`] asks for, and is ignored if that is nothing.
     pub fn to_item(self, focus: Sequence) -> Item {
         let parameters = (0..self.arity()).map(|index| self.parameter(index).clone()).collect();
-        Item::from(Function {
-            name: Some(self.name()),
-            signature: Arc::new(Signature { parameters, result: self.result().clone() }),
-            body: Body::Builtin(self.index),
-            captures: self.focus().map(|_| focus).into_iter().collect(),
-        })
+        let signature = Arc::new(Signature { parameters, result: self.result().clone() });
+        let captures = self.focus().map(|_| focus).into_iter().collect();
+        Function::new(Some(self.name()), signature, Body::Builtin(self.index), captures).into()
     }
 
     /// Converts the arguments, which end with the [focus](Builtin::focus) if it is taken, and calls the function.
@@ -161,14 +158,19 @@ impl Builtin {
         let result = (entry.definition.run)(&mut Call { context, snapshot, arguments: &converted, builtin: self })?;
         // The evaluator counts a call as one step, so only one that handled much is charged here.
         let work = converted.iter().map(|argument| weight(argument)).sum::<usize>() + weight(&result);
-        if work > 16 {
-            context.tick(work)?;
+        if work > 3 {
+            // Weighing a long string enters it in the budget.
+            budget::afford(result.weight())?;
+            context.tick(if work > 16 { work } else { 0 })?;
         }
         Ok(result)
     }
 
     #[cold]
     fn blame(self, index: usize, error: &Error) -> Error {
+        if error.is_engine() {
+            return error.clone();
+        }
         let place =
             if index < self.arity() { format!("argument {}", index + 1) } else { "the context item".to_owned() };
         Error::new(error.code(), format!("{place} of {}: {}", self.name(), error.message()))
@@ -179,6 +181,7 @@ impl Builtin {
 #[inline]
 fn weight(value: &[Item]) -> usize {
     match value {
+        [Item::Atomic(Atomic::Binary(_, bytes))] => bytes.len() / 256,
         [Item::Atomic(value)] => value.as_text().map_or(0, |text| text.len() / 256),
         [Item::Array(array)] => array.0.len() / 16,
         _ => value.len() / 16,

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use xqview_xdm::{Array, Atomic, Cursor, Error, Item, Map, Node, Result, Sequence, Snapshot};
+use xqview_xdm::{Array, Atomic, Cursor, Error, Item, Map, Node, Result, Sequence, Snapshot, budget};
 
 use crate::definition::sequence_type;
 use crate::{Builtin, Collation, Context};
@@ -24,7 +24,7 @@ pub(crate) fn one(item: impl Into<Item>) -> Result<Sequence> {
 /// The result that is any number of items, or an optional one.
 #[inline]
 pub(crate) fn all(items: impl IntoIterator<Item = impl Into<Item>>) -> Result<Sequence> {
-    Ok(items.into_iter().collect())
+    Sequence::gather(items.into_iter().map(Ok))
 }
 
 /// The result that is a count.
@@ -117,16 +117,22 @@ impl<'a> Call<'a, '_> {
     #[inline]
     pub(crate) fn collation(&self, index: usize) -> Result<Collation> {
         let statics = self.context.statics();
-        self.optional_text(index).map_or(Ok(statics.collation), |uri| Collation::find(uri, statics.base_uri.as_deref()))
+        let named = self.optional_text(index).map(|uri| Collation::find(uri, statics.base_uri.as_deref()));
+        let collation = named.unwrap_or(Ok(statics.collation))?;
+        if !collation.is_codepoint() {
+            self.arguments.iter().try_for_each(|argument| collation.afford(argument, self.snapshot))?;
+        }
+        Ok(collation)
     }
 
     /// An entry of the options map at `index`, converted to its type.
     pub(crate) fn option(&self, index: usize, name: &str, ty: &'static str) -> Result<Option<Sequence>> {
         let value = self.has(index).then(|| self.map(index).get(&name.into())).flatten();
         let converted = value.map(|value| sequence_type(ty).coerce(value, self.snapshot).map(Cow::into_owned));
-        converted
-            .transpose()
-            .map_err(|error| self.error(error.code(), format!("the option {name}: {}", error.message())))
+        converted.transpose().map_err(|error| match error.is_engine() {
+            true => error,
+            false => self.error(error.code(), format!("the option {name}: {}", error.message())),
+        })
     }
 
     /// An option whose value is one of some words. The first of them is the default.
@@ -149,10 +155,7 @@ impl<'a> Call<'a, '_> {
 
     /// Charges for a string of this many bytes before it is built.
     pub(crate) fn reserve_text(&mut self, bytes: usize) -> Result<()> {
-        const MAX_TEXT: usize = 1 << 30;
-        if bytes > MAX_TEXT {
-            return Err(self.error("XPDY0130", "the result would be a string of more than 1 GiB"));
-        }
+        budget::afford(bytes)?;
         self.context.tick(bytes / 64)
     }
 }

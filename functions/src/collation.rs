@@ -10,7 +10,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 use unicode_normalization::char::{decompose_compatible, is_combining_mark};
 use xqview_xdm::lexical::quote;
-use xqview_xdm::{Atomic, Error, Result};
+use xqview_xdm::{Atomic, Error, Item, Result, Snapshot, budget};
 
 const CODEPOINT: &str = "http://www.w3.org/2005/xpath-functions/collation/codepoint";
 const HTML: &str = "http://www.w3.org/2005/xpath-functions/collation/html-ascii-case-insensitive";
@@ -84,6 +84,22 @@ impl Collation {
         }
     }
 
+    /// Fails unless the budget has room to work on the longest text among `items`.
+    pub fn afford(self, items: &[Item], snapshot: Snapshot<'_>) -> Result<()> {
+        const BYTES_A_CHARACTER: usize = 160;
+        if !matches!(self.0, Rules::Unicode(_)) {
+            return Ok(());
+        }
+        items.iter().try_for_each(|item| {
+            let bytes = match item {
+                Item::Atomic(value) => value.as_text().map_or(0, str::len),
+                Item::Node(node) => snapshot.cursor(node).values().map(str::len).sum(),
+                _ => 0,
+            };
+            budget::afford(bytes * BYTES_A_CHARACTER).and_then(|()| budget::tick(bytes))
+        })
+    }
+
     pub(crate) fn uri(self) -> String {
         match self.0 {
             Rules::Codepoint => CODEPOINT.to_owned(),
@@ -114,8 +130,13 @@ impl Collation {
         if wanted.is_empty() {
             return Ok(Some(0..0));
         }
-        let found = units.windows(wanted.len()).position(|window| window == wanted);
-        Ok(found.map(|at| places[at].start..places[at + wanted.len() - 1].end))
+        for (at, window) in units.windows(wanted.len()).enumerate() {
+            budget::tick(1)?;
+            if window == wanted {
+                return Ok(Some(places[at].start..places[at + wanted.len() - 1].end));
+            }
+        }
+        Ok(None)
     }
 
     /// Whether `text` starts with `part`, or ends with it.

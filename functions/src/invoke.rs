@@ -24,7 +24,7 @@ pub fn invoke(context: &mut dyn Context<'_>, callee: &Item, arguments: &[Sequenc
         Ok(atomics(&key).next().cloned().unwrap_or(Atomic::Integer(0)))
     };
     match callee {
-        Item::Function(function) => stacker::maybe_grow(128 << 10, 2 << 20, || run(context, function, arguments)),
+        Item::Function(function) => xqview_xdm::deeper(|| run(context, function, arguments)),
         Item::Map(map) => Ok(map.get(&key()?).cloned().unwrap_or_default()),
         Item::Array(array) => array.get(key()?.as_i64().unwrap_or_default()).cloned(),
         Item::Node(_) | Item::Atomic(_) | Item::Tuple(_) => unreachable!("only functions have an arity"),
@@ -70,7 +70,7 @@ pub fn partially_apply(snapshot: Snapshot<'_>, callee: &Item, arguments: &[Optio
     }
     let signature = Arc::new(Signature { parameters, result: whole.result.clone() });
     let body = Body::Partial(arguments.iter().map(Option::is_none).collect());
-    Ok(Function { name: None, signature, body, captures }.into())
+    Ok(Function::new(None, signature, body, captures).into())
 }
 
 /// The parameter's type of a map or an array.

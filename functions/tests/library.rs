@@ -199,7 +199,7 @@ fn a_partial_application_fills_the_open_arguments_in_order() {
 
 #[test]
 fn an_array_is_a_function_of_its_positions() {
-    let array = Sequence::one(Array(vec![untyped("a"), untyped("b")]));
+    let array = Sequence::one(Array::new(vec![untyped("a"), untyped("b")]));
     assert_eq!(show(call("for-each", &[[2i64, 1].into_iter().collect(), array.clone()])), "b|a");
     assert_eq!(show(call("for-each", &[Sequence::one(3), array])), "FOAY0001");
 }

@@ -5,8 +5,8 @@
 use xqview::Query;
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
-    // An import would read whichever local file the fuzzer made up.
-    if text.contains("import") {
+    // An import or a parameter document would read whichever local file the fuzzer made up.
+    if text.contains("import") || text.contains("parameter-document") {
         return;
     }
     let Ok(query) = Query::compile(text) else { return };

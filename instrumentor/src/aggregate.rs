@@ -5,7 +5,7 @@ use std::collections::btree_map::Entry;
 
 use serde::{Deserialize, Serialize};
 use xqview_algebra::{Aggregate, Machine, Op};
-use xqview_xdm::{Atomic, AtomicType, Item, Key, Result, Sequence, Sum};
+use xqview_xdm::{Atomic, AtomicType, Item, Key, Result, Sequence, Sum, budget};
 
 use crate::{Instrumentor, Layout, Need, Note, Style, refusal};
 
@@ -16,6 +16,17 @@ pub struct AggregateNote {
     pub input: Note,
     /// What is kept of the input.
     pub running: Running,
+}
+
+impl AggregateNote {
+    /// What an aggregate needs to be told of its input. Strings that are joined into the view are output themselves.
+    pub fn need(aggregate: &Aggregate, is_output: bool) -> Need {
+        match aggregate {
+            Aggregate::StringJoin(_) if is_output => Need::Text,
+            Aggregate::StringJoin(_) => Need::Items,
+            _ => Need::Bag,
+        }
+    }
 }
 
 /// What an aggregate keeps of its input.
@@ -52,7 +63,7 @@ impl Running {
                 let (ty, key) = (value.type_of(), value.key());
                 let values = types.entry(ty).or_default();
                 match values.entry(key) {
-                    Entry::Vacant(entry) => drop(entry.insert((value, 1))),
+                    Entry::Vacant(entry) => budget::keep(96 + entry.insert((value, 1)).0.weight())?,
                     // Which of two equal values wins depends on their order, which is not kept.
                     Entry::Occupied(entry)
                         if !entry.get().0.identical(&value) && entry.get().0.to_text() != value.to_text() =>
@@ -104,7 +115,7 @@ impl Running {
 impl<'a> Instrumentor<'a> {
     pub(crate) fn aggregate(&mut self, op: &'a Op, aggregate: &Aggregate, need: Need) -> Result<(Sequence, Note)> {
         let is_ordered = matches!(aggregate, Aggregate::StringJoin(_));
-        let (items, input) = self.instrument(&op.args[0], if is_ordered { Need::Items } else { Need::Bag })?;
+        let (items, input) = self.instrument(&op.args[0], AggregateNote::need(aggregate, need.is_output()))?;
         let mut running = match aggregate {
             Aggregate::Count | Aggregate::Exists | Aggregate::Empty => Running::Count(0),
             Aggregate::Sum | Aggregate::Avg => Running::Sum(Box::default()),
@@ -118,7 +129,7 @@ impl<'a> Instrumentor<'a> {
             Instrumentor::storable(&items)?;
             self.machine.summarize(aggregate, items)?
         } else {
-            items.iter().try_for_each(|item| running.change(item, true))?;
+            items.iter().try_for_each(|item| budget::tick(1).and_then(|()| running.change(item, true)))?;
             running.value(aggregate, &mut self.machine)?
         };
         Ok((value, Note::Aggregate(Box::new(AggregateNote { input, running }))))

@@ -100,10 +100,10 @@ impl StoredView {
         }
     }
 
-    /// The stored form of a result, as the machine's side has it.
+    /// The stored form of a result, as the machine's side and plan have it.
     pub fn of(program: &Program, machine: &mut Machine<'_>, items: &[Item]) -> Result<StoredView> {
         if Format::of(program) != Format::Xml {
-            return serialize(machine.snapshot, items, &program.plan().output()).map(StoredView::Text);
+            return serialize(machine.snapshot, items, &machine.plan.output()).map(StoredView::Text);
         }
         machine.result_tree(items).map(StoredView::Xml).map_err(|error| match error.is_engine() {
             true => error,

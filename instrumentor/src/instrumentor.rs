@@ -1,7 +1,7 @@
 //! Chooses between an operator's rule and plain evaluation.
 
 use xqview_algebra::{Machine, Op, OpKind, Parameters, Program, deeper};
-use xqview_xdm::{Error, Item, Node, Result, Sequence};
+use xqview_xdm::{Error, Item, Node, Result, Sequence, budget};
 
 use crate::{Cell, Format, Level, Need, Note, Plain, Style, WatchLog};
 
@@ -107,6 +107,13 @@ impl<'a> Instrumentor<'a> {
             self.log.truncate(mark);
             return Err(refusal("constructed nodes are compared by identity or order"));
         }
+        if self.machine.has_numbered_trees() {
+            self.log.truncate(mark);
+            return Err(refusal("constructed nodes get their ids in the order of the whole evaluation"));
+        }
+        if !noted.1.is_trivial() {
+            budget::keep(noted.1.own_memory())?;
+        }
         Ok(noted)
     }
 
@@ -157,6 +164,7 @@ impl<'a> Instrumentor<'a> {
     pub(crate) fn cell(&mut self, op: &'a Op) -> Result<Cell> {
         let (value, note) = self.instrument(op, Need::Items)?;
         Instrumentor::storable(&value)?;
+        budget::keep(size_of::<Cell>() + value.weight())?;
         Ok(Cell { note, value })
     }
 

@@ -32,10 +32,10 @@ impl<'a> Instrumentor<'a> {
     }
 
     /// The note of an `Index` as far as its table, which `build` makes from the rows.
-    pub fn table(&mut self, op: &'a Op, build: impl FnOnce(Sequence) -> Table) -> Result<IndexNote> {
+    pub fn table(&mut self, op: &'a Op, build: impl FnOnce(Sequence) -> Result<Table>) -> Result<IndexNote> {
         let (items, rows) = self.instrument(&op.args[0], Need::Items)?;
         Instrumentor::storable(&items)?;
-        let table = Arc::new(build(items));
+        let table = Arc::new(build(items)?);
         if !table.is_keyed() {
             return Err(refusal("the keys are of types that do not compare as keys"));
         }

@@ -1,7 +1,7 @@
 //! The room that items take in the output, which turns an item's position into a place in the stored view.
 
 use serde::{Deserialize, Serialize};
-use xqview_xdm::{Counted, Item, Kind, Measure, Result, Snapshot};
+use xqview_xdm::{Counted, Item, Kind, Measure, Result, Snapshot, budget};
 
 use crate::refusal;
 
@@ -158,7 +158,10 @@ impl Layout {
         if extents.clone().all(|extent| extent.is_ok_and(|extent| extent == Extent::nodes(1))) {
             return Ok(Layout::Nodes(items.len()));
         }
-        Ok(Layout::Mixed(Box::new(extents.map(|extent| Ok(((), extent?))).collect::<Result<_>>()?)))
+        budget::keep(256 + 48 * items.len())?;
+        Ok(Layout::Mixed(Box::new(
+            extents.map(|extent| budget::tick(1).and(extent).map(|extent| ((), extent))).collect::<Result<_>>()?,
+        )))
     }
 
     /// The extent of all items.

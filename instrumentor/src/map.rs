@@ -7,9 +7,14 @@ use std::collections::btree_map::Entry;
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 use xqview_algebra::{Binding, Machine, Op, OpKind, Slot, Watch};
-use xqview_xdm::{Atomic, Counted, Handle, Item, Node, Result, Sequence, Side, SourceNode};
+use xqview_xdm::budget::{self, Charge};
+use xqview_xdm::{Atomic, Collector, Counted, Handle, Item, Node, Result, Sequence, Side, SourceNode};
 
 use crate::{Cell, Instrumentor, Need, Note, refusal};
+
+/// About the bytes that a kept iteration takes, and a watch within it.
+const ITERATION_BYTES: usize = 96;
+const WATCH_BYTES: usize = 160;
 
 /// The parts of a `Map`, a `TreeJoin` or a `Lookup`, seen as a loop.
 #[derive(Clone, Copy, Debug)]
@@ -134,16 +139,18 @@ impl<'a> Instrumentor<'a> {
     pub(crate) fn map(&mut self, op: &'a Op, need: Need) -> Result<(Sequence, Note)> {
         let each = Loop::of(op);
         let (driver, origins) = self.drive(each)?;
-        let (mut items, mut iterations, mut watched) = (Vec::new(), Vec::new(), Vec::new());
+        let _origins = Charge::ahead(size_of_val(&origins[..]))?;
+        let (mut items, mut iterations, mut watched) = (Collector::default(), Vec::new(), Vec::new());
         for (index, (origin, item)) in origins.into_iter().enumerate() {
             let mark = self.log.len();
             let (value, note) = self.iteration(each, item, index, need)?;
             if origin.key().is_none() || !MapNote::is_needless(&note, value.len(), need) {
                 watched.extend((mark..self.log.len()).map(|entry| (entry, iterations.len())));
+                let held = if let Origin::Item(item, _) = &origin { item.weight() } else { 0 };
+                budget::keep(ITERATION_BYTES + held + WATCH_BYTES * (self.log.len() - mark))?;
                 iterations.push((Iteration { origin, note }, value.len() as u32));
             }
-            items.extend(value.iter().cloned());
-            self.machine.check_size(items.len() * size_of::<Item>())?;
+            items.extend(&value)?;
         }
         let iterations: Counted<_, _> = iterations.into_iter().collect();
         let handles: Vec<Handle> =
@@ -151,7 +158,7 @@ impl<'a> Instrumentor<'a> {
         let mut note = MapNote { driver, iterations, watchers: BTreeMap::new(), by_key: HashMap::default() };
         watched.into_iter().for_each(|(entry, index)| note.absorb(handles[index], &self.log[entry..=entry]));
         note.reindex();
-        Ok((items.into(), Note::Map(Box::new(note))))
+        Ok((items.finish(), Note::Map(Box::new(note))))
     }
 
     /// The value and the note of one iteration.
@@ -177,6 +184,7 @@ impl<'a> Instrumentor<'a> {
         }
         let (items, note) = self.instrument(input, Need::Items)?;
         Instrumentor::storable(&items)?;
+        budget::afford(items.len() * size_of::<(Origin, Item)>())?;
         let origin = |(index, item): (u32, &Item)| {
             (Origin::Item(item.clone(), each.position.map_or(0, |_| index)), item.clone())
         };

@@ -80,6 +80,19 @@ impl Note {
         matches!(self, Note::Nothing | Note::Plain(None))
     }
 
+    /// About the bytes that it takes. The notes below it, iterations, cells and tables count by themselves.
+    pub(crate) fn own_memory(&self) -> usize {
+        match self {
+            Note::Plain(Some(plain)) => {
+                size_of::<Plain>() + size_of_val(&*plain.watches) + plain.value.as_ref().map_or(0, Sequence::weight)
+            }
+            Note::Elem(note) => 128 + note.attributes.iter().map(|attribute| 32 + attribute.1.len()).sum::<usize>(),
+            // A counted tree takes this much even when it is nearly empty.
+            Note::Map(_) | Note::Set(_) | Note::OrderBy(_) | Note::Index(_) | Note::Slice(_) => 512,
+            _ => 96,
+        }
+    }
+
     /// The notes directly below this one.
     pub(crate) fn children(&mut self) -> Box<dyn Iterator<Item = &mut Note> + '_> {
         fn cells<'n>(cells: impl IntoIterator<Item = &'n mut Cell>) -> impl Iterator<Item = &'n mut Note> {

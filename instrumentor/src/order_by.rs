@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use xqview_algebra::{Op, OrderSpec, SortKeys};
-use xqview_xdm::{AtomicType, Counted, Handle, Item, Result, Sequence, sort_order};
+use xqview_xdm::{AtomicType, Counted, Handle, Item, Result, Sequence, budget, sort_order};
 
 use crate::{Instrumentor, Need, Note, refusal};
 
@@ -43,6 +43,7 @@ impl OrderByNote {
 impl<'a> Instrumentor<'a> {
     pub(crate) fn order_by(&mut self, op: &'a Op, specs: &[OrderSpec]) -> Result<(Sequence, Note)> {
         let (items, input) = self.instrument(&op.args[0], Need::Items)?;
+        budget::keep(items.iter().map(|row| 64 + row.weight()).sum())?;
         let rows: Counted<Handle> = items.iter().map(|_| (Handle::MIN, ())).collect();
         let mut note = OrderByNote { input, rows, sorted: Counted::default(), families: vec![None; specs.len()] };
         items.iter().try_for_each(|row| note.admit(row))?;

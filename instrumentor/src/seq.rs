@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use xqview_algebra::Op;
-use xqview_xdm::{Result, Sequence};
+use xqview_xdm::{Collector, Result, Sequence, budget};
 
 use crate::{Instrumentor, Need, Note};
 
@@ -15,12 +15,13 @@ pub struct SeqNote {
 
 impl<'a> Instrumentor<'a> {
     pub(crate) fn seq(&mut self, op: &'a Op, need: Need) -> Result<(Sequence, Note)> {
-        let (mut items, mut parts) = (Vec::new(), Vec::new());
+        let (mut items, mut parts) = (Collector::default(), Vec::new());
+        budget::keep(op.args.len() * size_of::<(usize, Note)>())?;
         for part in &op.args {
             let (value, note) = self.instrument(part, need)?;
             parts.push((value.len(), note));
-            items.extend(value.into_vec());
+            items.extend(&value)?;
         }
-        Ok((items.into(), Note::Seq(Box::new(SeqNote { parts }))))
+        Ok((items.finish(), Note::Seq(Box::new(SeqNote { parts }))))
     }
 }

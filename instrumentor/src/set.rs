@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 use xqview_algebra::{Op, OpKind, SetOp};
-use xqview_xdm::{Counted, Handle, Item, Node, Result, Sequence, SourceNode};
+use xqview_xdm::{Counted, Handle, Item, Node, Result, Sequence, SourceNode, budget};
 
 use crate::{Instrumentor, Need, Note, refusal};
 
@@ -56,11 +56,12 @@ impl<'a> Instrumentor<'a> {
         for (side, operand) in op.args.iter().enumerate() {
             let (items, note) = self.instrument(operand, Need::Bag)?;
             operands.push(note);
+            budget::keep(64 * items.len())?;
             for item in &items {
                 found.push((Member::node_of(item)?, side));
             }
         }
-        found.sort_by(|a, b| self.machine.snapshot.source_order(a.0, b.0));
+        budget::sort_by(&mut found, |a, b| self.machine.snapshot.source_order(a.0, b.0))?;
         let member = |run: &[(SourceNode, usize)]| {
             let right = run.iter().map(|way| way.1 as u32).sum();
             let member = Member { node: run[0].0, counts: [run.len() as u32 - right, right] };

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 use xqview_algebra::Environment;
-use xqview_instrumentor::AnnotationFile;
+use xqview_instrumentor::{AnnotationFile, StoredView};
 use xqview_translator::Tier;
 
 use crate::source::State;
@@ -103,9 +103,13 @@ impl Annotation {
     pub(crate) fn materialize(query: &Query, source: &Source, settings: &Settings) -> (Result<View>, Annotation) {
         let (program, documents) = (query.program(), &source.documents);
         let environment = settings.environment(program.plan());
-        let (items, notes) =
+        let _scope = environment.budget.open();
+        let (items, mut notes) =
             xqview_instrumentor::materialize(program, documents, &environment, settings.level.engine());
         let view = items.and_then(|items| xqview_instrumentor::stored_form(program, documents, &environment, &items));
+        if let Err(error) = &view {
+            notes.state = xqview_instrumentor::State::failed(error);
+        }
         let (state, counters) = (source.state, Counters::default());
         let annotation = Annotation { query: query.clone(), environment, notes, state, version: 0, counters };
         (view.map(View::of).map_err(|error| query.locate(error)), annotation)
@@ -144,9 +148,10 @@ impl Annotation {
 
     /// Evaluates the view afresh, with the variables and the current time that it was materialized with.
     pub fn evaluate(&self, source: &Source) -> Result<View> {
-        let items = self.query.items(source, &self.environment)?;
-        let view = xqview_instrumentor::stored_form(self.query.program(), &source.documents, &self.environment, &items);
-        view.map(View::of).map_err(|error| self.query.locate(error))
+        let program = self.query.program();
+        let view =
+            self.query.fresh(source, &self.environment, |machine, items| StoredView::of(program, machine, items));
+        view.map(View::of)
     }
 
     /// The bytes of an annotation file. They fit any source with the same content, also one saved and parsed again.

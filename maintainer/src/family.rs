@@ -96,7 +96,7 @@ impl Family {
 
     fn evaluate_plan(&self, program: &Program, source: &Source, parameters: &Parameters) -> Result<View> {
         let snapshot = source.documents.snapshot(Side::New);
-        let mut machine = Machine::new(program.plan(), snapshot, self.instances.environment());
+        let mut machine = Machine::new(program.declared_plan(), snapshot, self.instances.environment());
         machine.turn_to(Some(parameters));
         let view = machine.evaluate().and_then(|items| StoredView::of(program, &mut machine, &items));
         view.map(View::of).map_err(|error| self.query.locate(error))

@@ -1,4 +1,4 @@
-//! The files that a query may name: library modules, and what a single evaluation is allowed to read.
+//! The files that a query may name: library modules, a parameter document, and what a single evaluation is allowed to read.
 
 use std::collections::HashMap;
 use std::io::Write;
@@ -16,6 +16,10 @@ pub(crate) fn options(file: Option<&str>) -> Options {
     static FROM_DISK: LazyLock<Arc<Resolver>> = LazyLock::new(|| Arc::new(read_modules));
     let mut options = Options::default();
     (options.file, options.resolver) = (file.map(String::from), Some(FROM_DISK.clone()));
+    options.documents = Some(match file.and_then(|file| Path::new(file).parent()).map(Path::to_owned) {
+        Some(folder) => Arc::new(move |uri| read_parameters(&folder, uri)),
+        None => Arc::new(|uri| read_parameters(Path::new(""), uri)),
+    });
     options
 }
 
@@ -58,6 +62,13 @@ fn read_modules(import: Import<'_>) -> xqview_xdm::Result<Vec<ModuleText>> {
     module_paths(import).zip(import.locations).map(read).collect()
 }
 
+/// The document that `output:parameter-document` names.
+fn read_parameters(folder: &Path, uri: &str) -> xqview_xdm::Result<xqview_xdm::Tree> {
+    let refuse = |cause: &str| xqview_xdm::Error::engine("io", cause);
+    let path = local_path(folder, uri).ok_or_else(|| refuse("it is not a local file, and nothing is ever fetched"))?;
+    xqview_xdm::read_document(&read_file(&path, Statement::MAX_BYTES).map_err(|error| refuse(error.message()))?)
+}
+
 /// The file that a relative reference, a path or a `file:` URI names.
 fn local_path(folder: &Path, uri: &str) -> Option<PathBuf> {
     let path = uri.strip_prefix("file://").or_else(|| uri.strip_prefix("file:")).unwrap_or(uri);
@@ -90,7 +101,8 @@ impl Resources for Folder {
         let path = local_path(&self.path, uri).filter(|path| path.is_file())?;
         let mut documents = self.documents.lock().unwrap_or_else(PoisonError::into_inner);
         if !documents.contains_key(&path) {
-            let document = Document::open(&path).map_err(|error| self.malformed.set(error)).ok()?;
+            let document =
+                xqview_xdm::budget::exempt(|| Document::open(&path)).map_err(|error| self.malformed.set(error)).ok()?;
             documents.insert(path.clone(), Node::root_of(document.0));
         }
         documents.get(&path).cloned()

@@ -70,7 +70,7 @@ impl Query {
 
     /// The bytes of a plan file, which [`Query::load`] reads without compiling again.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        PlanFile::write(self.plan()).map_err(Error::of)
+        PlanFile::write(self.program().declared_plan()).map_err(Error::of)
     }
 
     /// Whether it declares this external variable.
@@ -85,7 +85,7 @@ impl Query {
 
     /// Evaluates once, and serializes the result as the query declares.
     pub fn evaluate(&self, source: &Source, settings: &Settings) -> Result<String> {
-        self.serialize(source, settings, &self.plan().output())
+        self.serialize(source, settings, &self.program().declared_plan().output())
     }
 
     /// Evaluates once, with serialization parameters that override the query's own, to bytes in the output encoding.
@@ -98,7 +98,7 @@ impl Query {
     /// # Ok::<(), xqview::Error>(())
     /// ```
     pub fn evaluate_as(&self, source: &Source, settings: &Settings, parameters: &[(&str, &str)]) -> Result<Vec<u8>> {
-        let mut output = self.plan().output();
+        let mut output = self.program().declared_plan().output();
         parameters.iter().try_for_each(|(name, value)| output.set(name, value)).map_err(Error::of)?;
         let text = self.serialize(source, settings, &output)?;
         output.encode(&text).map(Vec::from).map_err(Error::of)
@@ -116,9 +116,9 @@ impl Query {
         let folder = settings.folder.clone().map(|path| Arc::new(Folder::new(path)));
         let mut environment = settings.environment(self.plan());
         environment.resources = folder.clone().map(|folder| folder as _);
-        let items = self.items(source, &environment);
-        let items = items.map_err(|error| folder.iter().fold(error, |error, folder| folder.cause_of(error)))?;
-        xqview_xdm::serialize(source.documents.snapshot(Side::New), &items, output).map_err(|error| self.locate(error))
+        let text =
+            self.fresh(source, &environment, |machine, items| xqview_xdm::serialize(machine.snapshot, items, output));
+        text.map_err(|error| folder.iter().fold(error, |error, folder| folder.cause_of(error)))
     }
 
     pub(crate) fn of_text(text: &str, options: &Options) -> Result<Query> {
@@ -152,9 +152,16 @@ impl Query {
         self.0.fingerprint.get_or_init(|| self.plan().fingerprint()).clone().map_err(Error::of)
     }
 
-    pub(crate) fn items(&self, source: &Source, environment: &Environment) -> Result<Sequence> {
-        let items = Machine::new(self.plan(), source.documents.snapshot(Side::New), environment).evaluate();
-        items.map_err(|error| self.locate(error))
+    /// Evaluates the query's own plan, and writes its result within the same budget.
+    pub(crate) fn fresh<T>(
+        &self,
+        source: &Source,
+        environment: &Environment,
+        write: impl FnOnce(&mut Machine<'_>, &Sequence) -> xqview_xdm::Result<T>,
+    ) -> Result<T> {
+        let mut machine =
+            Machine::new(self.program().declared_plan(), source.documents.snapshot(Side::New), environment);
+        machine.evaluate().and_then(|items| write(&mut machine, &items)).map_err(|error| self.locate(error))
     }
 
     pub(crate) fn locate(&self, error: xqview_xdm::Error) -> Error {

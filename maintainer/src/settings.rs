@@ -34,7 +34,7 @@ pub struct Settings {
 }
 
 impl Settings {
-    /// No variables, the sparse level, no time limit and a memory limit of 1 GiB.
+    /// No variables, the sparse level, no time limit, and a memory limit of 4 GiB or less on a small machine.
     pub fn new() -> Settings {
         Settings::default()
     }
@@ -57,7 +57,7 @@ impl Settings {
         self
     }
 
-    /// Sets how many bytes one sequence, string or constructed tree may take.
+    /// Sets about how many bytes one evaluation, one statement or one view's translation may hold at once.
     pub fn memory_limit(mut self, bytes: usize) -> Settings {
         self.budget.memory = bytes;
         self

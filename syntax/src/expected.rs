@@ -78,7 +78,7 @@ fn required(rule: Rule) -> Option<&'static str> {
         Rule::switch_case | Rule::type_case => "`case`",
         Rule::window_start => "`start`",
         Rule::expr | Rule::operation | Rule::path | Rule::order_key | Rule::statement | Rule::module => "an expression",
-        Rule::sequence_type | Rule::item_type | Rule::lone_type => "a type",
+        Rule::sequence_type | Rule::item_type => "a type",
         _ => return None,
     })
 }

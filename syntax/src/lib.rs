@@ -44,15 +44,3 @@ pub fn parse_triggers(text: &str) -> Result<Vec<ast::TriggerGroup<'_>>> {
     let builder = Builder::new(text, 0);
     builder.trigger_groups(grammar::parse(Rule::trigger_file, text).map_err(|failure| builder.refuse(&failure))?)
 }
-
-/// Parses a sequence type such as `element(a)*`.
-pub fn parse_sequence_type(text: &str) -> Result<ast::SequenceType<'_>> {
-    let builder = Builder::new(text, 0);
-    builder.lone_type(grammar::parse(Rule::lone_type, text).map_err(|failure| builder.refuse(&failure))?)
-}
-
-/// Runs one level of a recursion, on a new piece of stack if this one is nearly used up.
-#[inline]
-fn with_stack<T>(level: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(128 << 10, 2 << 20, level)
-}

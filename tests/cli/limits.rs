@@ -2,7 +2,12 @@
 
 #![cfg(target_os = "linux")]
 
+#[path = "../queries/mod.rs"]
+mod queries;
+
 use crate::scratch::{BINARY, Ran, Scratch};
+
+const MATERIALIZE: &str = "materialize q.xq --doc list.xml --out view.xml --annotations notes";
 
 /// The seconds are those of the processor, which a busy machine does not stretch. Past them the command is killed.
 fn capped(scratch: &Scratch, line: &str) -> Ran {
@@ -12,6 +17,11 @@ fn capped(scratch: &Scratch, line: &str) -> Ran {
 
 fn nested(open: &str, inner: &str, close: &str, depth: usize) -> String {
     [&open.repeat(depth), inner, &close.repeat(depth)].concat()
+}
+
+/// Copies of `text`, each with its number in place of `#`.
+fn numbered(text: &str, count: usize) -> String {
+    (0..count).map(|number| text.replace('#', &number.to_string())).collect()
 }
 
 #[test]
@@ -33,6 +43,7 @@ fn documents_past_a_limit_are_refused() {
         format!("<!DOCTYPE a [<!ATTLIST b c CDATA '{}'>]><a>{}</a>", "x".repeat(100_000), "<b/>".repeat(100_000)),
         format!("<a{declarations}/>"),
         format!("<a>{names}</a>"),
+        format!("<a>{}</a>", numbered(&format!("<{}#/>", "n".repeat(1 << 20)), 70)),
     ] {
         scratch.write("d.xml", document);
         capped(&scratch, "query -e 1 --doc d.xml").ends(1, &["d.xml:1:", "xqview:limit"]);
@@ -53,6 +64,11 @@ fn queries_past_a_limit_are_refused() {
         (format!("1{}", " ".repeat(xqview::Statement::MAX_BYTES)), ""),
         ("declare function local:f($n) { 1 + local:f($n + 1) }; local:f(0)".into(), ""),
         ("let $f := function($f) { 1 + $f($f) } return $f($f)".into(), ""),
+        (format!("{} return 1", numbered("for $v# in /a order by $v# ", 600)), ""),
+        (format!("declare function local:f({}$v) {{ 1 }}; 1", numbered("$v#, ", 200_000)), ""),
+        (format!("<a {}/>", numbered("a#='1' ", 300_000)), ""),
+        (format!("<a {}/>", numbered("xmlns:a#='u' ", 100_000)), ""),
+        (format!("{} 1", numbered("declare namespace a# = 'u';", 100_000)), ""),
         ("1 to 10000000000".into(), ""),
         ("<a>{ (1 to 1000000) ! <b/> }</a>".into(), "--memory-limit 1M"),
         ("sum(for $a in 1 to 1000000, $b in 1 to 1000000 return $a mod $b)".into(), "--time-limit 1s"),
@@ -66,26 +82,43 @@ fn queries_past_a_limit_are_refused() {
 #[test]
 #[ignore = "the time holds for an optimized build"]
 fn queries_that_would_fill_the_memory_are_stopped() {
+    let scratch = Scratch::numbers();
+    for query in queries::hungry(100_000) {
+        scratch.write("q.xq", &query);
+        for command in ["query q.xq", MATERIALIZE] {
+            println!("{command}: {query}");
+            capped(&scratch, command).ends(1, &["q.xq", "xqview:limit"]);
+        }
+    }
+}
+
+#[test]
+#[ignore = "the time holds for an optimized build"]
+fn queries_that_would_run_long_are_stopped() {
+    let scratch = Scratch::numbers();
+    for query in queries::slow(100_000) {
+        scratch.write("q.xq", &query);
+        for command in ["query q.xq", MATERIALIZE] {
+            println!("{command}: {query}");
+            capped(&scratch, &format!("{command} --time-limit 300ms")).ends(1, &["q.xq", "xqview:limit"]);
+        }
+    }
+}
+
+#[test]
+#[ignore = "the time holds for an optimized build"]
+fn queries_that_rewrites_could_blow_up_compile_promptly() {
     let scratch = Scratch::with(&[]);
-    let doubling = |start: &str, step: &str| format!("fold-left(1 to 60, {start}, function($v, $i) {{ {step} }})");
-    let copies = |count: usize| format!("let $s := string-join(1 to 100000) return (1 to {count}) ! ($s || .)");
-    for (query, flags) in [
-        (doubling("'x'", "$v || $v"), ""),
-        (doubling("1", "$v, $v"), ""),
-        (doubling("[1]", "array:join(($v, $v))"), ""),
-        (doubling("<a/>", "<a>{ $v, $v }</a>"), ""),
-        ("(1 to 100000000) ! <a b='{ . }'>x</a>".into(), ""),
-        ("(1 to 100000000) ! map { 1: . }".into(), ""),
-        ("for $i in 1 to 100000000 order by -$i return $i".into(), "--memory-limit 100M"),
-        ("for $i in 1 to 100000000 group by $i return $i".into(), ""),
-        ("let $s := string-join(1 to 1000000) return (1 to 100000) ! $s".into(), ""),
-        (copies(1_000_000), ""),
-        (copies(400), "--memory-limit 20M"),
-        (format!("count(({}1))", "1,".repeat(4_000_000)), ""),
+    let calls = (0..2_000).map(|n| format!("declare function local:f{n}() {{ local:f{0}(), local:f{0}() }};", n + 1));
+    for query in [
+        format!("{} declare function local:f2000() {{ <a/> }}; local:f0()", calls.collect::<String>()),
+        format!("{} 1", numbered("declare variable $v# := /a;", 50_000)),
+        format!("{} /a", numbered("/a# or ", 50_000)),
+        format!("for $a in /a return ({} $a)", numbered("/a#, ", 50_000)),
     ] {
         println!("{query:.80}");
         scratch.write("q.xq", query);
-        capped(&scratch, &format!("query q.xq {flags}")).ends(1, &["xqview:limit", "memory limit"]);
+        capped(&scratch, "compile q.xq -o q.plan").ok();
     }
 }
 

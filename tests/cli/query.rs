@@ -137,3 +137,14 @@ fn the_manual_and_the_completions_have_every_flag() {
         }
     }
 }
+
+#[test]
+fn a_parameter_document_is_read_from_beside_the_query() {
+    let output = "http://www.w3.org/2010/xslt-xquery-serialization";
+    let query = |file: &str| format!("declare option Q{{{output}}}parameter-document '{file}'; [1, 'a']");
+    let parameters =
+        format!("<serialization-parameters xmlns='{output}'><method value='json'/></serialization-parameters>");
+    let scratch = Scratch::with(&[("views/q.xq", &query("p.xml")), ("views/p.xml", &parameters)]);
+    assert_eq!(scratch.run("query views/q.xq").ok().trim_end(), r#"[1,"a"]"#);
+    scratch.query(&query("p.xml"), "").ends(1, &["XQST0119", "p.xml"]);
+}

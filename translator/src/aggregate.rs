@@ -12,7 +12,7 @@ use crate::translator::Translator;
 impl<'a> Translator<'a> {
     pub(crate) fn aggregate(&mut self, op: &'a Op, note: &mut AggregateNote, out: &mut Edits) -> Result<()> {
         let OpKind::Aggregate(aggregate) = &op.kind else { return Err(misfit()) };
-        let need = if matches!(aggregate, Aggregate::StringJoin(_)) { Need::Items } else { Need::Bag };
+        let need = AggregateNote::need(aggregate, matches!(note.running, Running::Lengths(_)));
         let edits = self.edits(&op.args[0], &mut note.input, need)?;
         if edits.is_empty() {
             return Ok(());

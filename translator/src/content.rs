@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use ecow::EcoString;
 use xqview_instrumentor::{ElemNote, Extent, Layout, Style, refusal};
 use xqview_update_lang::{Edit as Step, Update};
-use xqview_xdm::{Item, Kind, Measure, Name, Result, Side, Snapshot, Source, escape_text};
+use xqview_xdm::{Item, Kind, Measure, Name, Result, Side, Snapshot, Source, budget, escape_text};
 
 use crate::edit::{Edit, Edits, misfit};
 
@@ -69,6 +69,7 @@ impl<'c> Content<'c> {
     pub(crate) fn follow(&mut self, edits: Edits, layout: &mut Layout, before: Extent, after: Extent) -> Result<()> {
         let stretch = &mut Stretch { layout, before, after };
         for edit in edits {
+            let (mark, is_counted) = (self.update.edits().len(), matches!(edit, Edit::Patch { .. }));
             match edit {
                 Edit::Insert { at, items } => self.replace(stretch, at, 0, &items)?,
                 Edit::Remove { at, len, .. } => self.replace(stretch, at, len, &[])?,
@@ -89,6 +90,10 @@ impl<'c> Content<'c> {
                     self.splice(start.last_node(), start.last_text() + offset, count, text, is_there);
                 }
             }
+            if !is_counted {
+                budget::keep(self.update.edits().iter().skip(mark).map(Step::memory).sum())?;
+            }
+            budget::tick(1)?;
         }
         Ok(())
     }
@@ -181,7 +186,7 @@ impl<'c> Content<'c> {
         // The separators on both sides go and come with the items.
         let removed = before.end().then(removed).then(after.start());
         let (start, offset, count) = (before.last_node(), before.last_text(), (removed.lead + removed.trail) as usize);
-        let written = self.write(items, before.ends_atomic, after.has_gap(), added.nodes > 0);
+        let written = self.write(items, before.ends_atomic, after.has_gap(), added.nodes > 0)?;
         if removed.nodes > 0 {
             let (at, count) = (start + usize::from(offset + removed.lead as usize > 0), removed.nodes as usize);
             if added.nodes > 0 && removed.lead + removed.trail == 0 {
@@ -202,7 +207,7 @@ impl<'c> Content<'c> {
     }
 
     /// The items as XML or as text, with the separators that are due within them and at their ends.
-    fn write(&self, items: &[Item], mut after_atomic: bool, before_atomic: bool, as_xml: bool) -> String {
+    fn write(&self, items: &[Item], mut after_atomic: bool, before_atomic: bool, as_xml: bool) -> Result<String> {
         let (mut written, separator) = (String::new(), self.style.separator());
         for item in items {
             let is_atomic = matches!(item, Item::Atomic(_));
@@ -211,15 +216,16 @@ impl<'c> Content<'c> {
             }
             match if let Item::Node(node) = item { Some(self.snapshot().cursor(node)) } else { None } {
                 Some(node) if node.kind() == Kind::Attribute => {}
-                Some(node) if as_xml => node.write_xml(&mut written),
+                Some(node) if as_xml => node.afford_xml(written.len()).map(|()| node.write_xml(&mut written))?,
                 _ if as_xml => escape_text(&self.text(item, Side::New), &mut written),
                 _ => written.push_str(&self.text(item, Side::New)),
             }
+            budget::tick(1).and_then(|()| budget::afford(written.len()))?;
         }
         if after_atomic && before_atomic {
             written.push_str(separator);
         }
-        written
+        Ok(written)
     }
 
     fn relocate(&mut self, stretch: &mut Stretch<'_>, at: usize, len: usize, to: usize) -> Result<()> {

@@ -21,6 +21,9 @@ impl<'a> Translator<'a> {
     pub(crate) fn view(&mut self, op: &'a Op, part: &mut Part, style: Style<'_>) -> Result<Update> {
         let need = if style == Style::Xml { Need::Content } else { Need::Text };
         let edits = self.edits(op, &mut part.note, need)?;
+        if self.new.machine.has_numbered_trees() {
+            return Err(refusal("a constructed node got an id, which only a whole evaluation gives rightly"));
+        }
         let mut content = Content::new(self.source, style, None);
         content.follow(edits, &mut part.layout, Extent::BREAK, Extent::BREAK)?;
         Ok(content.update)

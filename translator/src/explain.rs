@@ -102,6 +102,7 @@ impl Report<'_> {
             OpKind::Elem { name, .. } => format!("Elem[{}]", name.map_or("computed", |name| name.lexical())),
             OpKind::Attr(name) => format!("Attr[{}]", name.map_or("computed", |name| name.lexical())),
             OpKind::Call(Primitive::Builtin(builtin)) => format!("Call[{}]", builtin.name().local()),
+            OpKind::Call(Primitive::Written(..)) => "Serialize".into(),
             OpKind::Call(primitive) => format!("{primitive:?}").chars().take_while(char::is_ascii_alphabetic).collect(),
             OpKind::Invoke(function) => format!("Call[{}]", self.program.plan().functions[*function as usize].name),
             OpKind::OrderBy(_) => "OrderBy".into(),

@@ -89,6 +89,7 @@ pub fn translate_relevant(
     environment: &Environment,
     annotation: &mut Annotation,
 ) -> Translation {
+    let _scope = environment.budget.open();
     if let Some(style) = Format::of(program).style().filter(|_| !rebinds(source)) {
         let mut translator = Translator::new(annotation.instrumentor(program, source, environment));
         if let State::Noted(part) = &mut annotation.state

@@ -170,7 +170,7 @@ impl List<'_> {
         if prefix != old.prefix() {
             return Err(format!("the name {spelling} does not have the prefix of {}", old.lexical()));
         }
-        self.tree.rename(self.parent, Name::new(prefix, old.uri(), local));
+        self.tree.rename(self.parent, interned(prefix, old.uri(), local)?);
         Ok(())
     }
 
@@ -189,7 +189,7 @@ impl List<'_> {
                 if spelling == "xmlns" || (uri.is_empty() && !prefix.is_empty()) {
                     return Err(format!("{spelling} is a declaration, or has a prefix that is not declared"));
                 }
-                let name = Name::new(prefix, uri, local);
+                let name = interned(prefix, uri, local)?;
                 if element.attribute(name).is_some() {
                     return Err(format!("the element has the attribute {spelling} already"));
                 } else if *index > element.attributes().count() {
@@ -210,4 +210,8 @@ fn split_name(spelling: &str) -> Fit<(&str, &str)> {
 
 fn checked(text: &str) -> Fit<&str> {
     if is_xml_text(text) { Ok(text) } else { Err("its text has a character that XML does not allow".into()) }
+}
+
+fn interned(prefix: &str, uri: &str, local: &str) -> Fit<Name> {
+    Name::checked(prefix, uri, local).map_err(|error| error.message().to_owned())
 }

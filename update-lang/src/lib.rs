@@ -23,9 +23,4 @@ mod update;
 pub use statement::{Put, Statement};
 pub use stored::StoredView;
 pub use update::{AttributeEdit, Edit, Update};
-
-/// Runs one level of a recursion over a tree or an update, on a new stack segment if the current one is nearly used.
-#[inline]
-fn deeper<T>(run: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(128 << 10, 2 << 20, run)
-}
+use xqview_xdm::deeper;

@@ -33,6 +33,25 @@ pub enum Edit {
     Text { offset: usize, count: usize, text: String },
 }
 
+impl Edit {
+    /// About the bytes that it takes.
+    pub fn memory(&self) -> usize {
+        size_of::<Edit>()
+            + match self {
+                Edit::Insert { xml, .. } | Edit::Replace { xml, .. } | Edit::Reset { content: xml } => xml.len(),
+                Edit::Splice { text, .. } | Edit::Text { text, .. } => text.len(),
+                Edit::Delete { .. } | Edit::Move { .. } => 0,
+                Edit::Node { attributes, children, .. } => {
+                    let values = attributes.iter().map(|edit| match edit {
+                        AttributeEdit::Set { value, .. } | AttributeEdit::Insert { value, .. } => value.len(),
+                        AttributeEdit::Remove { .. } => 0,
+                    });
+                    values.sum::<usize>() + deeper(|| children.0.iter().map(Edit::memory).sum::<usize>())
+                }
+            }
+    }
+}
+
 /// A change to an element's attributes, which are named as XML spells them. Declarations are not attributes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[allow(missing_docs, reason = "each variant describes its fields")]

@@ -1,18 +1,21 @@
 //! Items and sequences: the values of XQuery.
 
 mod array;
+mod collector;
 mod function;
 mod map;
 
 use std::ops::Deref;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
 pub use array::Array;
+pub use collector::Collector;
 pub use function::{Body, Function};
 pub use map::Map;
 
+use crate::budget::Charge;
 use crate::{Atomic, DocumentId, NodeId, Tree};
 
 /// One item of a sequence.
@@ -129,7 +132,31 @@ enum Items {
     #[default]
     None,
     One(Item),
-    Many(Arc<Vec<Item>>),
+    Many(Arc<Many>),
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(from = "Vec<Item>")]
+struct Many {
+    items: Vec<Item>,
+    charge: Charge,
+}
+
+impl Many {
+    /// The shared allocation that holds this.
+    const HEADER: usize = 48;
+}
+
+impl From<Vec<Item>> for Many {
+    fn from(items: Vec<Item>) -> Many {
+        Many { charge: Charge::new(Many::HEADER + items.iter().map(Item::weight).sum::<usize>()), items }
+    }
+}
+
+impl Serialize for Many {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.items.serialize(serializer)
+    }
 }
 
 impl Sequence {
@@ -144,13 +171,17 @@ impl Sequence {
     pub fn push(&mut self, item: Item) {
         match &mut self.0 {
             Items::None => self.0 = Items::One(item),
-            Items::Many(items) => Arc::make_mut(items).push(item),
+            Items::Many(many) => {
+                let many = Arc::make_mut(many);
+                many.charge.add(item.weight());
+                many.items.push(item);
+            }
             Items::One(_) => {
                 let mut items = Vec::with_capacity(4);
                 if let Items::One(first) = std::mem::take(&mut self.0) {
                     items.extend([first, item]);
                 }
-                self.0 = Items::Many(Arc::new(items));
+                self.0 = Items::Many(Arc::new(items.into()));
             }
         }
     }
@@ -160,7 +191,7 @@ impl Sequence {
         match self.0 {
             Items::None => Vec::new(),
             Items::One(item) => vec![item],
-            Items::Many(items) => Arc::unwrap_or_clone(items),
+            Items::Many(many) => Arc::try_unwrap(many).map_or_else(|shared| shared.items.clone(), |own| own.items),
         }
     }
 
@@ -169,7 +200,7 @@ impl Sequence {
         match &mut self.0 {
             Items::None => &mut [],
             Items::One(item) => std::slice::from_mut(item),
-            Items::Many(items) => Arc::make_mut(items).as_mut_slice(),
+            Items::Many(many) => &mut Arc::make_mut(many).items,
         }
     }
 
@@ -187,7 +218,7 @@ impl Deref for Sequence {
         match &self.0 {
             Items::None => &[],
             Items::One(item) => std::slice::from_ref(item),
-            Items::Many(items) => items,
+            Items::Many(many) => &many.items,
         }
     }
 }
@@ -202,7 +233,7 @@ impl From<Item> for Sequence {
 impl From<Vec<Item>> for Sequence {
     fn from(mut items: Vec<Item>) -> Sequence {
         Sequence(if items.len() > 1 {
-            Items::Many(Arc::new(items))
+            Items::Many(Arc::new(items.into()))
         } else {
             items.pop().map_or(Items::None, Items::One)
         })
@@ -214,7 +245,7 @@ impl<T: Into<Item>> FromIterator<T> for Sequence {
         let mut items = items.into_iter().map(Into::into);
         let Some(first) = items.next() else { return Sequence::default() };
         let Some(second) = items.next() else { return first.into() };
-        Sequence(Items::Many(Arc::new([first, second].into_iter().chain(items).collect())))
+        [first, second].into_iter().chain(items).collect::<Vec<_>>().into()
     }
 }
 

@@ -1,6 +1,7 @@
 //! The data model of xqview: trees, names and atomic values, and reading and writing XML.
 
 mod atomic;
+pub mod budget;
 mod counted;
 mod error;
 mod item;
@@ -16,9 +17,10 @@ pub use atomic::{
     Arithmetic, Atomic, AtomicType, Comparison, Duration, Key, Moment, Sum, arithmetic, general_compare, lexical,
     negate, sort_order, unary_plus, value_compare,
 };
+pub use budget::deeper;
 pub use counted::{Counted, Handle, Measure};
 pub use error::{Error, Place, Result, Span};
-pub use item::{Array, Body, Function, Item, Map, Node, Sequence, SourceNode};
+pub use item::{Array, Body, Collector, Function, Item, Map, Node, Sequence, SourceNode};
 pub use name::{Name, ns};
 pub use pending::{Aim, Anchor, Effect, InsertPlace, PendingUpdates};
 pub use read::{

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
-use crate::{Atomic, Cursor, Error, Item, Kind, Node, NodeId, Result, Side, SourceNode, Tree};
+use crate::{Array, Atomic, Cursor, Error, Item, Kind, Node, NodeId, Result, Side, SourceNode, Tree};
 
 /// A document's place in its [`Source`]. Ids are in the order of addition, and none is used twice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -173,9 +173,9 @@ impl<'s> Snapshot<'s> {
         match item {
             Item::Atomic(value) => each(value.clone()),
             Item::Node(node) => each(self.typed_value(node)),
-            Item::Array(array) => {
-                for item in array.0.iter().flatten() {
-                    stacker::maybe_grow(64 << 10, 1 << 20, || self.atomize(item, each))?;
+            Item::Array(_) => {
+                for item in self.atomized(&Array::flatten(std::slice::from_ref(item))?)?.iter() {
+                    self.atomize(item, each)?;
                 }
             }
             Item::Tuple(_) | Item::Map(_) | Item::Function(_) => {

@@ -51,7 +51,7 @@ fn only_adjacent_atomic_values_get_a_space_between_them() {
 fn maps_and_arrays_are_written_as_json_or_adaptively() {
     let mut map = Map::default();
     let members = vec![Sequence::one(1.5), Sequence::default(), Sequence::one("\"\n")];
-    map.insert("k".into(), Item::Array(Array(members).into()).into());
+    map.insert("k".into(), Item::Array(Array::new(members).into()).into());
     let items = [Item::Map(map.into())];
     assert_eq!(write(&items, "method=json").unwrap(), r#"{"k":[1.5,null,"\"\n"]}"#);
     assert_eq!(write(&items, "method=adaptive").unwrap(), "map{\"k\":[1.5e0,(),\"\"\"\n\"]}");

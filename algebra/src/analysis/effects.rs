@@ -3,6 +3,9 @@
 use crate::plan::{Op, OpKind, Plan};
 use crate::primitive::Primitive;
 
+/// Each round follows one more call. Past this many, everything is taken to have every effect.
+const MAX_ROUNDS: usize = 64;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Effect {
     /// It reads the source other than through its arguments.
@@ -41,7 +44,7 @@ impl Effects {
             dynamic: Effect { constructs: true, ..Effect::default() },
             is_for_instances: false,
         };
-        loop {
+        for _ in 0..MAX_ROUNDS {
             let functions: Vec<_> = plan.functions.iter().map(|function| effects.within(&function.body.op)).collect();
             let globals: Vec<_> = plan.globals.iter().map(|global| effects.within(&global.body.op)).collect();
             if functions == effects.functions && globals == effects.globals {
@@ -49,6 +52,13 @@ impl Effects {
             }
             let dynamic = functions.iter().fold(effects.dynamic, |all, &one| all.and(one));
             effects = Effects { functions, globals, dynamic, ..effects };
+        }
+        let any = Effect { reads_source: true, constructs: true, reads_parameters: true };
+        Effects {
+            functions: vec![any; plan.functions.len()],
+            globals: vec![any; plan.globals.len()],
+            dynamic: any,
+            ..effects
         }
     }
 

@@ -62,6 +62,8 @@ pub struct Jump {
 #[derive(Clone, Debug)]
 pub struct Program {
     plan: Plan,
+    /// The query's own plan, if `plan` is its text form.
+    declared: Option<Box<Plan>>,
     facts: Vec<Facts>,
     jumps: Vec<Jump>,
     footprint: Footprint,
@@ -74,8 +76,12 @@ impl Program {
         Program::analysed(plan)
     }
 
-    /// Analyses a plan as it is.
-    pub fn analysed(mut plan: Plan) -> Program {
+    /// Analyses a plan as it is, or its text form if it has one.
+    pub fn analysed(plan: Plan) -> Program {
+        let (mut plan, declared) = match plan.text_form() {
+            Some(text_form) => (text_form, Some(Box::new(plan))),
+            None => (plan, None),
+        };
         let mut count = 0;
         for body in plan.bodies_mut() {
             body.op.walk_mut(&mut |op| (op.id, count) = (OpId(count), count + 1));
@@ -101,12 +107,17 @@ impl Program {
         let Analysis { facts, jumps, .. } = analysis;
         let mut footprint = facts[plan.main.op.id.0 as usize].roots.clone();
         jumps.iter().for_each(|jump| footprint.add(&jump.passed.anywhere()));
-        Program { plan, facts, jumps, footprint }
+        Program { plan, declared, facts, jumps, footprint }
     }
 
-    /// The plan.
+    /// The plan that is maintained. For the json and html methods it may yield the serialized text.
     pub fn plan(&self) -> &Plan {
         &self.plan
+    }
+
+    /// The plan that yields the query's own items, with its own output parameters. Both serialize alike.
+    pub fn declared_plan(&self) -> &Plan {
+        self.declared.as_deref().unwrap_or(&self.plan)
     }
 
     /// The facts of one of the plan's operators.

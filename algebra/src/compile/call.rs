@@ -69,7 +69,9 @@ impl Compiler {
             (ns::FN, "put", 2) => {
                 let types = [ItemType::AnyNode, ItemType::Atomic(AtomicType::String)]
                     .map(|ty| SequenceType::new(ty, Occurrence::One));
-                let args = Vec::from_iter(args.into_iter().zip(types).map(|(arg, ty)| self.coerced(arg, ty)));
+                let mut args = Vec::from_iter(args.into_iter().zip(types).map(|(arg, ty)| self.coerced(arg, ty)));
+                let node = self.primitive(Primitive::Storable, [args.remove(0)], offset);
+                args.insert(0, node);
                 return Ok((self.primitive(Primitive::Put, args, offset), Category::Updating));
             }
             (ns::XS, _, 1) => {

@@ -46,6 +46,7 @@ impl Compiler {
 
     fn elem(&self, name: Option<Name>) -> OpKind {
         let declared = &self.declared_namespaces;
+        self.add_copy_of(declared);
         let is_last = |index: usize| declared[index + 1..].iter().all(|later| later.0 != declared[index].0);
         OpKind::Elem {
             name,
@@ -82,6 +83,7 @@ impl Compiler {
         let mut args: Vec<Op> = Vec::with_capacity(element.attributes.len() + element.content.len());
         for (written, value) in element.attributes.iter().filter(|attribute| declared_prefix(&attribute.0).is_none()) {
             let name = self.name_in(written, "")?;
+            self.reaching(args.len() / 16, written.offset)?;
             if args.iter().any(|other| matches!(other.kind, OpKind::Attr(Some(other)) if other.matches(name))) {
                 return Err(self.error(
                     "XQST0040",
@@ -99,6 +101,7 @@ impl Compiler {
 
     /// `outer` is the number of declarations that the elements around this one make.
     fn declare_namespace(&mut self, prefix: &str, value: &[Content<'_>], outer: usize, offset: u32) -> Result<()> {
+        self.reaching(self.declared_namespaces.len(), offset)?;
         let uri = match value {
             [] => String::new(),
             [Content::Text(uri)] => lexical::collapse(uri).into(),

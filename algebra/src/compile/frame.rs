@@ -142,12 +142,16 @@ impl Compiler {
     }
 
     pub(super) fn bind(&mut self, name: &QName<'_>) -> Result<Slot> {
+        self.reaching(self.frame.scope.len(), name.offset)?;
         let name = self.name_in(name, "")?;
         Ok(self.frame.bind(name))
     }
 
     pub(super) fn read(&mut self, slot: Slot, offset: u32) -> Op {
         self.frame.facts[slot.0 as usize].is_read = true;
+        if self.frame.name(slot) != Name::NONE {
+            self.add_reach(self.frame.scope.len() + self.frame.captures.len());
+        }
         self.op(OpKind::Var(slot), [], offset)
     }
 

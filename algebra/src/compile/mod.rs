@@ -14,6 +14,7 @@ mod settings;
 mod types;
 mod update;
 
+use std::cell::Cell;
 use std::fmt;
 use std::sync::Arc;
 
@@ -30,6 +31,10 @@ use settings::Settings;
 
 /// How deep a plan may be. Each level of nesting counts, and each clause, step or arithmetic operator in a row.
 pub const MAX_DEPTH: usize = 2500;
+
+/// The most that the variables and namespaces in scope may add up to, over all places that use one. The size of a plan
+/// and the work of its analysis grow with this, which is quadratic in a query's length at worst.
+const MAX_REACH: usize = 8_000_000;
 
 /// What an `import module` asks for.
 #[derive(Clone, Copy, Debug)]
@@ -161,6 +166,8 @@ struct Compiler {
     prolog: Prolog,
     frame: Frame,
     depth: usize,
+    /// See [`MAX_REACH`].
+    reach: Cell<usize>,
 }
 
 impl Compiler {
@@ -189,6 +196,21 @@ impl Compiler {
         self.depth += levels;
         let compiled = crate::deeper(|| compile(self));
         self.depth -= levels;
-        compiled
+        self.reaching(0, offset).and(compiled)
+    }
+
+    fn add_reach(&self, names: usize) {
+        self.reach.set(self.reach.get() + names);
+    }
+
+    /// Counts a place that has so many names in scope, and fails if all such places have too many.
+    fn reaching(&self, names: usize, offset: u32) -> Result<()> {
+        self.add_reach(names);
+        if self.reach.get() <= MAX_REACH {
+            return Ok(());
+        }
+        let message =
+            "the query has too many variables or namespaces in scope at too many places; split it into functions";
+        Err(Error::engine("limit", message).at(self.span(offset)))
     }
 }

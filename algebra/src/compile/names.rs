@@ -29,6 +29,7 @@ pub(super) struct Marks {
 
 impl Compiler {
     fn uri_of(&self, prefix: &str) -> Option<&str> {
+        self.add_reach((self.declared_namespaces.len() + self.settings().statics.namespaces.len()) / 64);
         bound_uri(&self.declared_namespaces, prefix).or_else(|| bound_uri(&self.settings().statics.namespaces, prefix))
     }
 
@@ -38,7 +39,14 @@ impl Compiler {
         if !self.declared_namespaces.is_empty() {
             Arc::make_mut(&mut statics).namespaces.extend_from_slice(&self.declared_namespaces);
         }
+        self.add_copy_of(&statics.namespaces);
         statics
+    }
+
+    /// Counts the namespaces that an operator holds.
+    pub(super) fn add_copy_of(&self, namespaces: &[(String, String)]) {
+        let size = |(prefix, uri): &(String, String)| 1 + (namespaces.len() + prefix.len() + uri.len()) / 32;
+        self.add_reach(namespaces.iter().map(size).sum());
     }
 
     /// A name that is in the namespace `default` if it has no qualifier.
@@ -47,15 +55,16 @@ impl Compiler {
     }
 
     fn qualify(&self, qualifier: &Qualifier<'_>, local: &str, default: &str, offset: u32) -> Result<Name> {
+        let intern = |prefix, uri: &str| Name::checked(prefix, uri, local).map_err(|error| error.at(self.span(offset)));
         match qualifier {
-            Qualifier::None => Ok(Name::new("", default, local)),
+            Qualifier::None => intern("", default),
             Qualifier::Prefix(prefix) => match self.uri_of(prefix) {
-                Some(uri) => Ok(Name::new(prefix, uri, local)),
+                Some(uri) => intern(prefix, uri),
                 None => Err(self.error("XPST0081", offset, format!("the prefix {prefix} is not declared"))),
             },
             Qualifier::Uri(uri) => match &*lexical::collapse(uri) {
                 ns::XMLNS => Err(self.error("XQST0070", offset, "the namespace of xmlns is reserved")),
-                uri => Ok(Name::new("", uri, local)),
+                uri => intern("", uri),
             },
         }
     }
@@ -77,7 +86,7 @@ impl Compiler {
             ast::NameTest::Namespace(qualifier) => {
                 NameTest::Namespace(self.qualify(qualifier, "*", "", offset)?.expanded())
             }
-            ast::NameTest::Local(local) => NameTest::Local(Name::plain(local)),
+            ast::NameTest::Local(local) => NameTest::Local(self.qualify(&Qualifier::None, local, "", offset)?),
         })
     }
 

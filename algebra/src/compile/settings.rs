@@ -104,6 +104,7 @@ impl Compiler {
             self.bind_prefix(prefix, uri, &mut seen, 0)?;
         }
         for Declaration { kind, offset } in &module.prolog {
+            self.reaching((seen.prefixes.len() + self.settings().imports.len()) / 4, *offset)?;
             if let Some((keywords, code)) = only_once(kind)
                 && !is_new(&mut seen.keywords, keywords)
             {

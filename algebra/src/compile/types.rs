@@ -60,7 +60,10 @@ impl Compiler {
                 if let Some(target) = target.filter(|target| !lexical::is_ncname(target)) {
                     return Err(self.error("XPTY0004", offset, format!("'{target}' is not a name without a colon")));
                 }
-                NodeType { name: target.map(Name::plain), ..NodeType::of(Kind::Instruction) }
+                NodeType {
+                    name: target.map(|target| Name::checked("", "", target)).transpose()?,
+                    ..NodeType::of(Kind::Instruction)
+                }
             }
             KindTest::Element { name, annotation } => NodeType {
                 name: name.as_ref().map(|name| self.element_name(name)).transpose()?,

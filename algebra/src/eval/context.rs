@@ -103,7 +103,10 @@ impl<'a> Context<'a> for Machine<'a> {
 
     fn tree_number(&mut self, tree: &Tree) -> u64 {
         let next = self.tree_numbers.len() as u64;
-        *self.tree_numbers.entry(tree.serial()).or_insert(next)
+        *self.tree_numbers.entry(tree.serial()).or_insert_with(|| {
+            self.kept.add(32);
+            next
+        })
     }
 
     fn trace(&mut self, value: &Sequence, label: &str) {

@@ -1,7 +1,7 @@
 //! Element and attribute constructors. A nested constructor builds straight into the tree around it.
 
 use ecow::EcoString;
-use xqview_xdm::{Atomic, Builder, Cursor, Error, Item, Kind, Name, Node, Result, Sequence, Tree};
+use xqview_xdm::{Array, Atomic, Builder, Cursor, Error, Item, Kind, Name, Node, Result, Sequence, Tree, budget};
 
 use super::{Machine, Run, Sink, finished};
 use crate::plan::{Op, OpKind};
@@ -33,8 +33,9 @@ impl Content {
         if self.open_tag("an attribute")?.attribute(name).is_some() {
             return Err(Error::new("XQDY0025", format!("an element has two attributes named {name}")));
         }
+        self.builder.afford(value.len())?;
         self.builder.attribute(name, value);
-        Ok(())
+        self.builder.account()
     }
 
     fn namespace(&mut self, prefix: &str, uri: &str) -> Result<()> {
@@ -69,11 +70,14 @@ impl<'a> Machine<'a> {
                 if std::mem::replace(&mut content.after_atomic, true) {
                     content.builder.text(" ");
                 }
-                content.builder.text(&value.to_text());
+                let text = value.to_text();
+                content.builder.afford(text.len())?;
+                content.builder.text(&text);
             }
             Item::Node(node) => {
                 let node = self.snapshot.cursor(node);
                 content.after_atomic = false;
+                content.builder.afford_copy(node)?;
                 match node.kind() {
                     Kind::Attribute => content.attribute(node.name(), node.value())?,
                     Kind::Namespace => content.namespace(node.name().local(), node.value())?,
@@ -88,14 +92,15 @@ impl<'a> Machine<'a> {
                     }
                 }
             }
-            Item::Array(array) => {
-                array.0.iter().flatten().try_for_each(|item| crate::deeper(|| self.add_content(item, content)))?;
+            Item::Array(_) => {
+                let items = Array::flatten(std::slice::from_ref(item))?;
+                items.iter().try_for_each(|item| budget::tick(1).and_then(|()| self.add_content(item, content)))?;
             }
             Item::Tuple(_) | Item::Map(_) | Item::Function(_) => {
                 return Err(Error::new("XQTY0105", "a map or a function cannot be the content of a node"));
             }
         }
-        self.check_size(content.builder.memory())
+        content.builder.account()
     }
 
     /// A constructor's name and its other arguments.
@@ -146,7 +151,7 @@ impl<'a> Machine<'a> {
         }
         content.builder.end();
         content.after_atomic = false;
-        self.check_size(content.builder.memory())
+        content.builder.account()
     }
 
     fn constructed(&mut self, content: Content) -> Item {
@@ -174,6 +179,9 @@ impl<'a> Machine<'a> {
 
     /// Appends the atomized items to `text`, with a space between each two.
     pub(crate) fn join_with_spaces(&self, items: &[Item], text: &mut EcoString) -> Result<()> {
+        if items.iter().any(|item| matches!(item, Item::Array(_))) {
+            return self.join_with_spaces(&Array::flatten(items)?, text);
+        }
         let mut separator = "";
         for item in items {
             self.snapshot.atomize(item, &mut |value| {
@@ -183,7 +191,7 @@ impl<'a> Machine<'a> {
                     false => text.push_str(&value.to_text()),
                 }
             })?;
-            self.check_size(text.len())?;
+            budget::tick(1).and_then(|()| budget::afford(2 * text.len()))?;
         }
         Ok(())
     }
@@ -219,7 +227,9 @@ impl<'a> Machine<'a> {
 
     /// A query's result as the children of a document node.
     pub fn result_tree(&mut self, items: &[Item]) -> Result<Tree> {
-        self.fill_document(items, Content { is_result: true, ..Content::default() })
+        let tree = self.fill_document(items, Content { is_result: true, ..Content::default() })?;
+        // The view will be written, when no budget holds any more.
+        tree.root().afford_xml(0).map(|()| tree)
     }
 
     fn fill_document(&mut self, items: &[Item], mut content: Content) -> Result<Tree> {

@@ -38,7 +38,7 @@ impl<'a> Machine<'a> {
         match &self.slots[self.base + slot.0 as usize] {
             Binding::Table(table) => Ok(table.clone()),
             &Binding::LazyTable(op @ Op { kind: OpKind::Index { matching, .. }, .. }) => {
-                let table = Arc::new(Table::new(self.eval(&op.args[0])?, *matching, None));
+                let table = Arc::new(Table::new(self.eval(&op.args[0])?, *matching, None)?);
                 self.bind(slot, Binding::Table(table.clone()));
                 Ok(table)
             }

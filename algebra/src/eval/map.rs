@@ -1,6 +1,6 @@
 //! Loops and ranges.
 
-use xqview_xdm::Atomic;
+use xqview_xdm::{Atomic, Collector};
 
 use super::{Binding, Machine, Run, Sink};
 use crate::plan::{Op, Slot};
@@ -30,7 +30,7 @@ impl<'a> Machine<'a> {
             Sink::Count(count) => **count = count.saturating_add(length),
             _ => {
                 if matches!(sink, Sink::Collect(_)) {
-                    self.check_length(length)?;
+                    Collector::afford(length)?;
                 }
                 for number in integers {
                     self.charge(1)?;

@@ -17,14 +17,16 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 use xqview_functions::StaticContext;
-use xqview_xdm::{Atomic, Error, Item, Name, PendingUpdates, Properties, Result, Sequence, Snapshot};
+use xqview_xdm::budget::{self, Charge, Scope};
+use xqview_xdm::{Atomic, Collector, Error, Item, Name, PendingUpdates, Properties, Result, Sequence, Snapshot};
 
 pub use context::Resources;
-pub use environment::{Budget, Environment, Parameters};
+pub use environment::{Environment, Parameters};
 pub use order_by::SortKeys;
 pub use table::{GroupChange, Keys, RowChange, RowKey, Table};
 pub use tree_join::all_matches;
 pub use watch::Watch;
+pub use xqview_xdm::budget::Budget;
 
 use crate::plan::{Body, Op, OpKind, Plan, Slot};
 use crate::primitive::Primitive;
@@ -72,7 +74,7 @@ pub(crate) fn finished(run: Run) -> Result<()> {
 
 /// Where items go.
 pub(crate) enum Sink<'s, 'a> {
-    Collect(&'s mut SmallVec<[Item; 2]>),
+    Collect(&'s mut Collector),
     Count(&'s mut usize),
     Content(&'s mut elem::Content),
     Each(&'s mut dyn FnMut(&mut Machine<'a>, Item) -> Run),
@@ -81,7 +83,10 @@ pub(crate) enum Sink<'s, 'a> {
 /// The caller's frame, while a function runs.
 #[derive(Debug)]
 #[must_use]
-pub struct Frame(usize);
+pub struct Frame {
+    base: usize,
+    _slots: Charge,
+}
 
 /// The state of one evaluation of a plan over one side of a source.
 pub struct Machine<'a> {
@@ -107,6 +112,9 @@ pub struct Machine<'a> {
     meter: environment::Meter,
     /// While set, it collects what is read by key or from outside a bound subtree.
     watches: Option<Vec<Watch>>,
+    /// What `tree_numbers` takes, and what `pending` will when it is applied.
+    pub(crate) kept: Charge,
+    _scope: Scope,
 }
 
 #[derive(Clone)]
@@ -117,7 +125,7 @@ enum Global {
 }
 
 impl<'a> Machine<'a> {
-    /// A machine with an empty frame for the plan's main body.
+    /// A machine with an empty frame for the plan's main body. While it lives, its thread is held to the budget.
     pub fn new(plan: &'a Plan, snapshot: Snapshot<'a>, environment: &'a Environment) -> Machine<'a> {
         Machine {
             plan,
@@ -134,6 +142,8 @@ impl<'a> Machine<'a> {
             globals: vec![Global::Unevaluated; plan.globals.len()],
             meter: environment::Meter::default(),
             watches: None,
+            kept: Charge::default(),
+            _scope: environment.budget.open(),
         }
     }
 
@@ -145,11 +155,18 @@ impl<'a> Machine<'a> {
         self.globals.fill(Global::Unevaluated);
         self.tree_numbers.clear();
         self.meter = environment::Meter::default();
+        self.kept = Charge::default();
+        self.environment.budget.renew();
     }
 
     /// The query's result.
     pub fn evaluate(&mut self) -> Result<Sequence> {
         self.eval(&self.plan.main.op)
+    }
+
+    /// Whether `fn:generate-id` has met a constructed node. Such an id depends on all that was evaluated before it.
+    pub fn has_numbered_trees(&self) -> bool {
+        !self.tree_numbers.is_empty()
     }
 
     /// Sets a slot of the current frame.
@@ -174,9 +191,9 @@ impl<'a> Machine<'a> {
         {
             return self.call(primitive, op).map_err(|error| error.at(op.span));
         }
-        let mut items = SmallVec::new();
+        let mut items = Collector::default();
         finished(self.run(op, &mut Sink::Collect(&mut items)))?;
-        Ok(if items.len() > 1 { items.into_vec().into() } else { items.pop().map(Sequence::from).unwrap_or_default() })
+        Ok(items.finish())
     }
 
     /// The effective boolean value of an operator.
@@ -207,6 +224,7 @@ impl<'a> Machine<'a> {
         let mut values = SmallVec::new();
         for arg in args {
             values.push(self.eval(arg)?);
+            budget::afford(0)?;
         }
         Ok(values)
     }
@@ -241,7 +259,8 @@ impl<'a> Machine<'a> {
     /// Opens a frame for a function's body. Every call is paired with [`Machine::leave`].
     pub fn enter(&mut self, body: &Body) -> Result<Frame> {
         self.descend()?;
-        let frame = Frame(std::mem::replace(&mut self.base, self.slots.len()));
+        let _slots = Charge::ahead(body.slots.len() * size_of::<Binding>())?;
+        let frame = Frame { base: std::mem::replace(&mut self.base, self.slots.len()), _slots };
         self.slots.resize(self.base + body.slots.len(), Binding::Unbound);
         Ok(frame)
     }
@@ -249,7 +268,7 @@ impl<'a> Machine<'a> {
     /// Returns to the caller's frame.
     pub fn leave(&mut self, frame: Frame) {
         self.slots.truncate(self.base);
-        self.base = frame.0;
+        self.base = frame.base;
         self.meter.depth -= 1;
     }
 
@@ -297,10 +316,7 @@ impl<'a> Machine<'a> {
     #[inline]
     pub(crate) fn emit(&mut self, item: Item, sink: &mut Sink<'_, 'a>) -> Run {
         match sink {
-            Sink::Collect(items) => {
-                items.push(item);
-                self.check_length(items.len())?;
-            }
+            Sink::Collect(items) => items.push(item)?,
             Sink::Count(count) => **count += 1,
             Sink::Content(content) => self.add_content(&item, content)?,
             Sink::Each(each) => each(self, item)?,

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use xqview_xdm::{Atomic, AtomicType, Error, Item, Result, Sequence, sort_order};
+use xqview_xdm::{Atomic, AtomicType, Error, Item, Result, Sequence, budget, sort_order};
 
 use super::Machine;
 use crate::plan::{Op, OrderSpec};
@@ -61,6 +61,7 @@ impl SortKeys<'_> {
             }
             // Promotion pair by pair is not transitive, so mixed numbers are brought to one type first.
             if let Some(widest) = widest.filter(|_| mixed) {
+                budget::afford(rows.iter().map(Item::weight).sum())?;
                 for row in rows.to_mut() {
                     let mut fields = row.fields().to_vec();
                     fields[column] =
@@ -70,7 +71,8 @@ impl SortKeys<'_> {
             }
         }
         let mut places: Vec<u32> = (0..rows.len() as u32).collect();
-        places.sort_by(|&a, &b| self.compare(&rows[a as usize], &rows[b as usize]).unwrap_or(Ordering::Equal));
+        let compare = |&a: &u32, &b: &u32| self.compare(&rows[a as usize], &rows[b as usize]);
+        budget::sort_by(&mut places, |a, b| compare(a, b).unwrap_or(Ordering::Equal))?;
         Ok(places)
     }
 }
@@ -78,6 +80,9 @@ impl SortKeys<'_> {
 impl<'a> Machine<'a> {
     pub(super) fn order_by(&mut self, input: &'a Op, specs: &[OrderSpec]) -> Result<Sequence> {
         let rows = self.eval(input)?;
-        Ok(SortKeys(specs).sort(&rows)?.into_iter().map(|place| rows[place as usize].clone()).collect())
+        let places = SortKeys(specs).sort(&rows)?;
+        // The rows move, so that they count only once.
+        let mut rows = rows.into_vec();
+        Sequence::gather(places.iter().map(|&place| Ok(std::mem::replace(&mut rows[place as usize], false.into()))))
     }
 }

@@ -4,7 +4,8 @@ use std::iter::successors;
 use std::sync::Arc;
 
 use smallvec::SmallVec;
-use xqview_xdm::{Cursor, Error, Item, Kind, NameSet, Node, NodeId, Result};
+use xqview_xdm::budget::{self, Charge};
+use xqview_xdm::{Collector, Cursor, Error, Item, Kind, NameSet, Node, NodeId, Result};
 
 use super::{Machine, Run, Sink, Watch};
 use crate::path::{Axis, NameTest, Path, Progress, Step};
@@ -83,30 +84,31 @@ impl<'a> Machine<'a> {
         if let [Item::Node(context)] = &contexts[..] {
             return self.navigate(op, path, context, sink);
         }
-        let mut found = Vec::new();
+        let (mut found, mut charge) = (Vec::new(), Charge::default());
         for context in &contexts {
             let Item::Node(context) = context else { continue };
-            let mut keep = |machine: &mut Machine<'a>, item| {
+            let mut keep = |_: &mut Machine<'a>, item| {
                 found.extend(if let Item::Node(node) = item { Some(node) } else { None });
-                Ok(machine.check_length(found.len())?)
+                charge.set(found.capacity() * size_of::<Node>());
+                Ok(budget::afford(0)?)
             };
             self.navigate(op, path, context, &mut Sink::Each(&mut keep))?;
             // Overlapping contexts find the same nodes many times over.
             if found.len() == found.capacity() && found.len() >= 1 << 20 {
-                self.sort_nodes(&mut found);
+                self.sort_nodes(&mut found)?;
             }
         }
-        self.sort_nodes(&mut found);
+        self.sort_nodes(&mut found)?;
         found.into_iter().try_for_each(|node| self.emit(node.into(), sink))
     }
 
     /// The value of a `TreeJoin` whose input is already known to be at most one node.
     pub fn navigate_from(&mut self, op: &'a Op, context: &[Item]) -> Result<xqview_xdm::Sequence> {
-        let mut found = SmallVec::new();
+        let mut found = Collector::default();
         if let (OpKind::TreeJoin(path), [Item::Node(context)]) = (&op.kind, context) {
             super::finished(self.navigate(op, path, context, &mut Sink::Collect(&mut found)))?;
         }
-        Ok(found.into_iter().collect())
+        Ok(found.finish())
     }
 
     /// Whether the compiler made up this variable of the main body, as it does for the context item.

@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
-use xqview_xdm::{Body, Error, Function, Item, ItemType, Map, Name, Result, Sequence, Signature, lexical};
+use xqview_xdm::{
+    Body, Collector, Error, Function, Item, ItemType, Map, Name, Result, Sequence, Signature, budget, lexical,
+};
 
 use crate::eval::Machine;
 
 pub(crate) fn closure(function: u32, name: Option<Name>, signature: &Arc<Signature>, captures: &[Sequence]) -> Item {
-    Function { name, signature: signature.clone(), body: Body::Compiled(function), captures: captures.to_vec() }.into()
+    Function::new(name, signature.clone(), Body::Compiled(function), captures.to_vec()).into()
 }
 
 pub(super) fn callee(value: &[Item]) -> Result<&Item> {
@@ -41,15 +43,14 @@ impl Machine<'_> {
     /// The values under some keys, or under all.
     pub(super) fn select(&mut self, input: &[Item], keys: Option<&Sequence>) -> Result<Sequence> {
         let keys = keys.map(|keys| self.atomized(keys)).transpose()?;
-        let mut found = Vec::new();
+        let mut found = Collector::default();
         for item in input {
             match (item, &keys) {
-                (Item::Map(map), None) => found.extend(map.iter().flat_map(|entry| entry.1).cloned()),
-                (Item::Array(array), None) => found.extend(array.0.iter().flatten().cloned()),
+                (Item::Map(map), None) => found.extend(map.iter().flat_map(|entry| entry.1))?,
+                (Item::Array(array), None) => found.extend(array.0.iter().flatten())?,
                 (Item::Map(_) | Item::Array(_), Some(keys)) => {
                     for key in keys {
-                        found.extend_from_slice(&xqview_functions::invoke(self, item, &[Sequence::one(key.clone())])?);
-                        self.check_length(found.len())?;
+                        found.extend(&xqview_functions::invoke(self, item, &[Sequence::one(key.clone())])?)?;
                     }
                 }
                 _ => {
@@ -60,9 +61,9 @@ impl Machine<'_> {
                     ));
                 }
             }
-            self.check_length(found.len())?;
+            budget::tick(1)?;
         }
-        self.charge(found.len())?;
-        Ok(found.into())
+        let found = found.finish();
+        self.charge(found.len()).map(|()| found)
     }
 }

@@ -13,8 +13,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use xqview_functions::{Builtin, Collation, StaticContext};
 use xqview_xdm::{
-    Arithmetic, Array, AtomicType, Comparison, Error, InsertPlace, Item, Kind, Name, Result, Sequence, SequenceType,
-    Signature, arithmetic, negate, unary_plus,
+    Arithmetic, Array, AtomicType, Collector, Comparison, Error, InsertPlace, Item, Kind, Name, Output, Result,
+    Sequence, SequenceType, Signature, arithmetic, budget, negate, unary_plus,
 };
 
 pub(crate) use control::ERROR_VARIABLES;
@@ -150,6 +150,10 @@ pub enum Primitive {
     Rename(Arc<StaticContext>),
     /// `[node, uri]` `fn:put`.
     Put,
+    /// `[node]` The node itself if `fn:put` can store it. That is known before the URI is evaluated.
+    Storable,
+    /// `[value]` The value serialized, without so many bytes at its start and at its end.
+    Written(Arc<Output>, u32, u32),
 }
 
 impl Primitive {
@@ -238,6 +242,8 @@ impl Primitive {
             | P::Coerce(_)
             | P::Nodes
             | P::Stored
+            | P::Storable
+            | P::Written(..)
             | P::Root
             | P::Text
             | P::Comment
@@ -266,7 +272,8 @@ impl<'a> Machine<'a> {
                 self.collate(left, comparison, general, collation, right)
             }
             (&P::SortKey(collation), [value]) => {
-                Ok(self.atomized(value)?.iter().map(|value| collation.sort_key(value).into_owned()).collect())
+                collation.afford(value, self.snapshot)?;
+                Sequence::gather(self.atomized(value)?.iter().map(|value| Ok(collation.sort_key(value).into_owned())))
             }
             (&P::NodeCompare(comparison), [left, right]) => self.compare_nodes(left, comparison, right),
             (&P::Arithmetic(operator), [left, right]) => {
@@ -279,15 +286,28 @@ impl<'a> Machine<'a> {
             (P::Cast { .. } | P::CastName { .. } | P::CastList { .. }, [value]) => self.cast(primitive, value),
             (P::Castable(cast), [value]) => {
                 let atomized = self.atomized(value)?.into_iter().collect();
-                Ok(Sequence::one(self.cast(cast, &atomized).is_ok()))
+                match self.cast(cast, &atomized) {
+                    Err(error) if error.is_engine() => Err(error),
+                    outcome => Ok(Sequence::one(outcome.is_ok())),
+                }
             }
-            (P::InstanceOf(ty), [value]) => Ok(Sequence::one(ty.matches(value, self.snapshot))),
+            (P::InstanceOf(ty), [value]) => {
+                let matches = ty.matches(value, self.snapshot);
+                budget::tick(0).map(|()| Sequence::one(matches))
+            }
             (P::Treat(ty, _), [value]) if ty.matches(value, self.snapshot) => Ok(value.clone()),
             (P::Treat(ty, code), [value]) => Err(ty.mismatch(code, value, self.snapshot)),
             (P::Coerce(ty), [value]) => ty.coerce(value, self.snapshot).map(Cow::into_owned),
             (P::Nodes, [value]) if value.iter().all(|item| matches!(item, Item::Node(_))) => Ok(value.clone()),
             (P::Nodes, _) => Err(Error::new("XPTY0019", "the left side of / must be nodes")),
             (P::Stored, [value]) => Ok(value.clone()),
+            (P::Storable, [node]) => self.storable(node),
+            (P::Written(output, start, end), [value]) => {
+                let text = xqview_xdm::serialize(self.snapshot, value, output)?;
+                let kept = text.len().checked_sub(*end as usize).and_then(|end| text.get(*start as usize..end));
+                let kept = Sequence::one(kept.ok_or_else(malformed)?);
+                self.charge(text.len() / 16).and_then(|()| budget::afford(kept.weight())).map(|()| kept)
+            }
             (P::Root, [node]) => self.root(node),
             (P::HasContext, _) => Ok(Sequence::one(self.context_item().is_ok())),
             (P::NoFocus, _) => {
@@ -300,8 +320,11 @@ impl<'a> Machine<'a> {
             (P::Document, [content]) => self.document_node(content),
             (P::NodeName(kind, statics), [name]) => self.node_name(*kind, statics, name).map(Sequence::one),
             (P::Map, _) => self.new_map(args),
-            (P::SquareArray, _) => Ok(Sequence::one(Array(args.to_vec()))),
-            (P::CurlyArray, [items]) => Ok(Sequence::one(Array(items.iter().cloned().map(Sequence::from).collect()))),
+            (P::SquareArray, _) => Ok(Sequence::one(Array::new(args.to_vec()))),
+            (P::CurlyArray, [items]) => {
+                Collector::afford(items.len())?;
+                Ok(Sequence::one(Array::new(items.iter().cloned().map(Sequence::from).collect())))
+            }
             (P::Get, [input, keys @ ..]) => self.select(input, keys.first()),
             (P::Closure { function, name, signature }, _) => {
                 Ok(function::closure(*function, *name, signature, args).into())

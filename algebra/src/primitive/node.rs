@@ -24,17 +24,19 @@ fn name_text(value: &Atomic) -> Result<&str> {
 }
 
 /// Reads `local`, `prefix:local` or `Q{uri}local`.
-fn parse_name(text: &str, kind: Kind, statics: &StaticContext) -> Option<Name> {
+fn parse_name(text: &str, kind: Kind, statics: &StaticContext) -> Option<Result<Name>> {
     if let Some((uri, local)) = text.strip_prefix("Q{").and_then(|rest| rest.split_once('}')) {
         return (lexical::is_ncname(local) && !uri.contains('{'))
-            .then(|| Name::new("", &lexical::collapse(uri), local));
+            .then(|| Name::checked("", &lexical::collapse(uri), local));
     }
-    match lexical::split_qname(text)? {
-        ("", local) if kind == Kind::Attribute => Some(Name::plain(local)),
-        ("", local) => Some(Name::new("", bound_uri(&statics.namespaces, "").unwrap_or_default(), local)),
-        ("xmlns", local) => Some(Name::new("xmlns", ns::XMLNS, local)),
-        (prefix, local) => Some(Name::new(prefix, bound_uri(&statics.namespaces, prefix)?, local)),
-    }
+    let (prefix, local) = lexical::split_qname(text)?;
+    let uri = match prefix {
+        "" if kind == Kind::Attribute => "",
+        "" => bound_uri(&statics.namespaces, "").unwrap_or_default(),
+        "xmlns" => ns::XMLNS,
+        _ => bound_uri(&statics.namespaces, prefix)?,
+    };
+    Some(Name::checked(prefix, uri, local))
 }
 
 impl Machine<'_> {
@@ -91,7 +93,8 @@ impl Machine<'_> {
         if text.contains("?>") {
             return Err(Error::new("XQDY0026", "a processing instruction cannot hold '?>'"));
         }
-        leaf(|builder| builder.instruction(Name::plain(target), text.trim_start_matches(lexical::is_space)))
+        let target = Name::checked("", "", target)?;
+        leaf(|builder| builder.instruction(target, text.trim_start_matches(lexical::is_space)))
     }
 
     pub(super) fn namespace_node(&self, prefix: &[Item], uri: &[Item]) -> Result<Sequence> {
@@ -105,6 +108,7 @@ impl Machine<'_> {
         if uri.is_empty() || prefix == "xmlns" || uri == ns::XMLNS || (prefix == "xml") != (uri == ns::XML) {
             return Err(Error::new("XQDY0101", format!("the prefix '{prefix}' cannot be bound to '{uri}'")));
         }
+        let prefix = Name::checked("", "", prefix)?.local();
         leaf(|builder| builder.namespace(prefix, uri))
     }
 
@@ -124,12 +128,12 @@ impl Machine<'_> {
             value => {
                 let text = name_text(&value)?;
                 let message = || format!("{} is not a name, or its prefix is not declared", lexical::quote(text));
-                parse_name(text, kind, statics).ok_or_else(|| Error::new("XQDY0074", message()))?
+                parse_name(text, kind, statics).ok_or_else(|| Error::new("XQDY0074", message()))??
             }
         };
         let name = match (name.prefix(), name.uri()) {
             ("", ns::XML) if kind == Kind::Attribute => Name::new("xml", ns::XML, name.local()),
-            ("", uri) if kind == Kind::Attribute && !uri.is_empty() => Name::new("ns0", uri, name.local()),
+            ("", uri) if kind == Kind::Attribute && !uri.is_empty() => Name::checked("ns0", uri, name.local())?,
             _ => name,
         };
         let is_reserved = name.prefix() == "xmlns"

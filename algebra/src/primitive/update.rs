@@ -1,15 +1,39 @@
 //! The expressions of XQuery Update.
 
-use xqview_xdm::{Error, Item, Node, Result, Sequence};
+use xqview_xdm::{Array, Error, Item, Node, Result, Sequence};
 
 use super::{Primitive, malformed};
 use crate::eval::{Binding, Machine};
 use crate::plan::{Op, Slot};
 use crate::prolog::bound_uri;
 
+/// About the bytes that one pending update takes besides its content.
+const UPDATE_BYTES: usize = 128;
+
 impl<'a> Machine<'a> {
+    pub(super) fn storable(&self, value: &Sequence) -> Result<Sequence> {
+        match &value[..] {
+            [Item::Node(node)] if self.snapshot.cursor(node).kind().is_container() => Ok(value.clone()),
+            _ => Err(Error::new("FOUP0001", "only a document or an element can be stored")),
+        }
+    }
+
     pub(super) fn update(&mut self, primitive: &Primitive, args: &[Sequence]) -> Result<()> {
         let (snapshot, pending) = (self.snapshot, &mut self.pending);
+        let (count, content) = match (primitive, args) {
+            (Primitive::Delete, [targets]) => (targets.len(), &[][..]),
+            (Primitive::Insert(_) | Primitive::Put, [content, _]) | (_, [_, content]) => (1, &content[..]),
+            _ => return Err(malformed()),
+        };
+        self.kept.grow(count * UPDATE_BYTES)?;
+        for item in &Array::flatten(content)? {
+            // Each target gets a copy, however much the contents share.
+            self.kept.grow(match item {
+                Item::Node(node) => snapshot.cursor(node).values().map(|value| 32 + value.len()).sum(),
+                Item::Atomic(value) => value.as_text().map_or(32, str::len),
+                _ => 0,
+            })?;
+        }
         pending.preserve_namespaces(!self.plan.prolog.drops_namespaces);
         pending.inherit_namespaces(!self.plan.prolog.isolates_namespaces);
         match (primitive, args) {
@@ -27,7 +51,7 @@ impl<'a> Machine<'a> {
                 let resolved = xqview_functions::resolve_uri(&uri, base.unwrap_or("file:///"))
                     .filter(|_| !uri.contains(['\\', '<', '>']));
                 let resolved = resolved.ok_or_else(|| Error::new("FOUP0002", format!("'{uri}' is not a URI")))?;
-                pending.put(snapshot, node, if base.is_some() { &resolved } else { &uri })
+                pending.put(node, if base.is_some() { &resolved } else { &uri })
             }
             _ => Err(malformed()),
         }
@@ -46,7 +70,9 @@ impl<'a> Machine<'a> {
             self.bind(slot, Binding::Value(Sequence::one(copy.clone())));
             copies.push(copy);
         }
+        let outer = std::mem::take(&mut self.kept);
         let (outcome, updates) = self.apart(modify);
+        let _applied = std::mem::replace(&mut self.kept, outer);
         outcome?;
         for (&slot, copy) in slots.iter().zip(updates.apply_to_copies(self.snapshot, &copies)?) {
             self.bind(slot, Binding::Value(Sequence::one(copy)));

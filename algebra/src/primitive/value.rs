@@ -4,9 +4,10 @@ use std::borrow::Cow;
 
 use smallvec::SmallVec;
 use xqview_functions::Collation;
+use xqview_xdm::budget::{self, Charge};
 use xqview_xdm::{
-    Arithmetic, Atomic, AtomicType, Comparison, Error, Item, Occurrence, Result, Sequence, SequenceType, arithmetic,
-    general_compare, value_compare,
+    Arithmetic, Atomic, AtomicType, Collector, Comparison, Error, Item, Occurrence, Result, Sequence, SequenceType,
+    arithmetic, general_compare, value_compare,
 };
 
 use super::{Primitive, malformed};
@@ -27,9 +28,13 @@ pub(super) fn holds_at(value: &[Item], position: &[Item]) -> Result<bool> {
 
 impl Machine<'_> {
     pub(super) fn atomized(&self, items: &[Item]) -> Result<Values> {
-        let mut values = Values::new();
+        let (mut values, mut charge) = (Values::new(), Charge::default());
         for item in items {
-            self.snapshot.atomize(item, &mut |value| values.push(value))?;
+            self.snapshot.atomize(item, &mut |value| {
+                charge.add(value.weight());
+                values.push(value);
+            })?;
+            budget::afford(0).and_then(|()| budget::tick(1))?;
         }
         Ok(values)
     }
@@ -88,6 +93,7 @@ impl Machine<'_> {
         collation: Collation,
         right: &[Item],
     ) -> Result<Sequence> {
+        [left, right].iter().try_for_each(|items| collation.afford(items, self.snapshot))?;
         let compare = |a: &Atomic, b: &Atomic| match a.as_text().and(b.as_text()) {
             Some(_) => value_compare(&collation.sort_key(a), comparison, &collation.sort_key(b)),
             None if general => general_compare(a, comparison, b),
@@ -118,6 +124,7 @@ impl Machine<'_> {
             self.charge(right.len())?;
             for a in self.atomized(std::slice::from_ref(item))? {
                 for b in &right {
+                    budget::tick(1)?;
                     if holds(&a, b)? {
                         return Ok(true);
                     }
@@ -151,9 +158,9 @@ impl Machine<'_> {
 
     pub(super) fn whole_range(&mut self, from: &Sequence, to: &Sequence) -> Result<Sequence> {
         let (integers, length) = self.integers(from, to)?;
-        self.check_length(length)?;
+        Collector::afford(length)?;
         self.charge(length)?;
-        Ok(integers.collect())
+        Sequence::gather(integers.map(Ok))
     }
 
     /// A general comparison with a range on its right, which is not stored.
@@ -178,8 +185,12 @@ impl Machine<'_> {
     pub(super) fn cast(&self, cast: &Primitive, value: &Sequence) -> Result<Sequence> {
         use Primitive::{Cast, CastList, CastName};
         match (self.operand(value)?, cast) {
-            (Some(value), Cast { to, .. }) => value.cast(*to).map(Sequence::one),
-            (Some(value), CastList { item, .. }) => value.cast_list(*item).map(Sequence::from_iter),
+            (Some(value), Cast { to, .. }) => {
+                let value = value.cast(*to)?;
+                // Weighing a long string enters it in the budget.
+                budget::afford(value.weight()).map(|()| Sequence::one(value))
+            }
+            (Some(value), CastList { item, .. }) => value.cast_list(*item),
             (Some(value), CastName { statics, .. }) => {
                 value.cast_qname(|prefix| bound_uri(&statics.namespaces, prefix)).map(Sequence::one)
             }

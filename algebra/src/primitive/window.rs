@@ -1,6 +1,6 @@
 //! Tumbling and sliding windows.
 
-use xqview_xdm::{Item, Result, Sequence};
+use xqview_xdm::{Collector, Item, Result, Sequence};
 
 use crate::eval::{Binding, Machine};
 use crate::plan::{Op, Slot};
@@ -21,7 +21,7 @@ impl<'a> Machine<'a> {
     ) -> Result<Sequence> {
         let (items, start, end) = (self.eval(&args[0])?, &args[1], args.get(2));
         let (start_slots, end_slots) = slots.split_at(4);
-        let (mut windows, mut held) = (Vec::new(), 0);
+        let mut windows = Collector::default();
         let mut next = self.first_where(start, start_slots, &items, 0)?;
         while let Some(first) = next {
             let last = match end {
@@ -37,14 +37,13 @@ impl<'a> Machine<'a> {
                 }
             };
             if let Some(last) = last.or((!only_end).then_some(items.len() - 1)) {
-                held += last + 1 - first;
-                self.check_length(held)?;
+                self.charge(last - first)?;
                 let window = items[first..=last].iter().cloned().collect();
                 let fields = [window].into_iter().chain(around(&items, first)).chain(around(&items, last));
-                windows.push(Item::Tuple(fields.collect()));
+                windows.push(Item::Tuple(fields.collect()))?;
             }
         }
-        Ok(windows.into())
+        Ok(windows.finish())
     }
 
     /// The first index from `from` on where a condition holds. Its variables stay bound to the values there.

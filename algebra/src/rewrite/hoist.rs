@@ -114,6 +114,8 @@ impl Rewriter<'_> {
     }
 
     fn lift(&mut self, mut binder: Op, slot: Slot, level: usize, state: &mut Hoisting) {
+        // Each makes the plan one level deeper.
+        self.fuel = self.fuel.saturating_sub(super::FUEL / 1000);
         let (inner, depth) = (state.lifted.split_off(level), std::mem::replace(&mut state.levels.depth, level));
         let floor = state.floor;
         state.floor = floor.min(level);

@@ -4,10 +4,20 @@ use crate::plan::{Body, FunctionDef, Op, OpKind, Plan, Slot};
 
 /// No call is inlined into a body once it has this many operators.
 const MAX_SIZE: usize = 5_000;
+/// Nor into any body, once all have grown by this many.
+const MAX_GROWTH: usize = 200_000;
+/// A plan is left as it is if its declarations times its operators are more than this, which bounds the work here.
+const MAX_WORK: usize = 50_000_000;
+/// Each variable that becomes a `let` clause makes the main body one level deeper.
+const MAX_LETS: usize = 1_000;
 
 /// Gives, for each function, whether it can still be called.
 pub(super) fn inline(plan: &mut Plan) -> Vec<bool> {
-    let functions = plan.functions.clone();
+    let operators: usize = plan.bodies().map(|body| body.op.walk().count()).sum();
+    if operators.saturating_mul(plan.functions.len() + plan.globals.len()) > MAX_WORK {
+        return vec![true; plan.functions.len()];
+    }
+    let (functions, mut growth) = (plan.functions.clone(), 0);
     let recursive: Vec<bool> = (0..functions.len()).map(|start| calls_itself(&functions, start)).collect();
     for Body { op, slots } in plan.bodies_mut() {
         let mut size = op.walk().count();
@@ -15,15 +25,17 @@ pub(super) fn inline(plan: &mut Plan) -> Vec<bool> {
             while let OpKind::Invoke(index) = op.kind
                 && !recursive[index as usize]
                 && size < MAX_SIZE
+                && growth < MAX_GROWTH
             {
                 let body = &functions[index as usize].body;
-                size += body.op.walk().count();
+                let added = body.op.walk().count();
+                (size, growth) = (size + added, growth + added);
                 let args = std::mem::take(&mut op.args).into_iter().zip(slots.len() as u32..).collect();
                 *op = with_lets(args, splice(body, slots), false);
             }
         });
     }
-    bind_globals(plan)
+    if plan.globals.len() <= MAX_LETS { bind_globals(plan) } else { vec![true; plan.functions.len()] }
 }
 
 /// Wraps `rest` in a `Let` for each value and slot, the first outermost.

@@ -105,7 +105,7 @@ impl Rewriter<'_> {
                 op.args.remove(1);
                 op.args[0] = Op::function("not", vec![op.args[0].take()]);
             }
-            (OpKind::Select, OpKind::And) => {
+            (OpKind::Select, OpKind::And) if op.args[0].args.len() <= super::LONG_CHAIN => {
                 let (conditions, span) = (std::mem::take(&mut op.args[0].args), op.span);
                 *op = conditions
                     .into_iter()

@@ -16,6 +16,7 @@ mod loops;
 mod paths;
 mod sieve;
 mod slice;
+mod text;
 
 use xqview_functions::Builtin;
 use xqview_xdm::{Atomic, Name, Span, ns};
@@ -27,6 +28,11 @@ use crate::primitive::Primitive;
 
 /// Rules stop firing after this much work on one body, so that a huge query still compiles promptly.
 const FUEL: usize = 2_000_000;
+/// The same for all bodies together.
+const TOTAL_FUEL: usize = 4 * FUEL;
+
+/// More operands of `and` or `or` than this are not nested one in another, which would make the plan too deep.
+const LONG_CHAIN: usize = 64;
 
 impl Plan {
     /// Applies all rewrites.
@@ -55,10 +61,11 @@ impl Plan {
         }
         let (mut effects, mut shared) = (Effects::of(self), 0);
         effects.is_for_instances = is_for_instances;
+        let mut total_fuel = TOTAL_FUEL;
         for (index, body) in self.bodies_mut().enumerate() {
-            let Body { op, slots } = body;
+            let (Body { op, slots }, fuel) = (body, total_fuel.min(FUEL));
             let mut rewriter =
-                Rewriter { shapes: Shapes::new(&effects), slots, fuel: FUEL, sees: constructed::Sees::Everything };
+                Rewriter { shapes: Shapes::new(&effects), slots, fuel, sees: constructed::Sees::Everything };
             rewriter.simplify(op);
             // Only the main body is sure that no caller looks further.
             if index == 0 {
@@ -72,6 +79,7 @@ impl Plan {
             rewriter.decorrelate(op, &mut top());
             rewriter.simplify(op);
             shared += rewriter.hoist(op, top());
+            total_fuel -= fuel - rewriter.fuel;
             op.walk_mut(&mut hint::attach);
             op.walk_mut(&mut branch_on_logic);
         }
@@ -191,7 +199,11 @@ fn branch_on_logic(op: &mut Op) {
     if matches!(op.kind, OpKind::And | OpKind::Or) {
         let (decisive, span) = (matches!(op.kind, OpKind::Or), op.span);
         let constant = |truth| Op::new(OpKind::Const(Atomic::Boolean(truth)), Vec::new(), span);
-        let Some(first) = (!op.args.is_empty()).then(|| op.args.remove(0)) else { return *op = constant(!decisive) };
+        let first = match op.args.len() {
+            0 => return *op = constant(!decisive),
+            ..=LONG_CHAIN => op.args.remove(0),
+            len => Op::new(op.kind.clone(), op.args.drain(..len / 2).collect(), span),
+        };
         let (rest, decided) = (op.take(), constant(decisive));
         *op = Op::new(OpKind::If, if decisive { vec![first, decided, rest] } else { vec![first, rest, decided] }, span);
     }

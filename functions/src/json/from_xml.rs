@@ -85,6 +85,7 @@ fn write_container(
     let (inner, mut keys) = (depth.map(|depth| depth + 1), HashSet::default());
     out.push(open);
     for (index, &member) in members.iter().enumerate() {
+        xqview_xdm::budget::tick(1).and_then(|()| xqview_xdm::budget::afford(out.len()))?;
         out.extend((index > 0).then_some(','));
         out.extend(new_line(inner));
         if open == '{' {
@@ -95,7 +96,7 @@ fn write_container(
             }
             out.extend([encoded.as_str(), if depth.is_some() { ": " } else { ":" }]);
         }
-        stacker::maybe_grow(64 << 10, 1 << 20, || write(member, inner, out))?;
+        xqview_xdm::deeper(|| write(member, inner, out))?;
     }
     out.extend(new_line(depth.filter(|_| !members.is_empty())));
     out.push(close);

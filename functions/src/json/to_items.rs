@@ -1,12 +1,12 @@
 //! JSON as maps and arrays.
 
-use xqview_xdm::{Array, Atomic, Map, Result, Sequence};
+use xqview_xdm::{Array, Atomic, Map, Result, Sequence, budget};
 
 use super::parser::{Event, parse};
 use super::{Duplicates, duplicate};
 
 enum Open {
-    Array(Vec<Sequence>),
+    Array(Array),
     /// The entries so far, and the key of the next.
     Object(Map, Atomic),
 }
@@ -19,10 +19,15 @@ pub(crate) fn convert(
 ) -> Result<Sequence> {
     let (mut open, mut result) = (Vec::new(), Sequence::default());
     parse(json, |event| {
+        budget::tick(1).and_then(|()| budget::afford(size_of_val(&open[..])))?;
         let value = match event {
             Event::StartObject | Event::StartArray => {
                 let is_array = matches!(event, Event::StartArray);
-                open.push(if is_array { Open::Array(Vec::new()) } else { Open::Object(Map::default(), "".into()) });
+                open.push(if is_array {
+                    Open::Array(Array::new(Vec::new()))
+                } else {
+                    Open::Object(Map::default(), "".into())
+                });
                 return Ok(());
             }
             Event::Key(text) => {
@@ -32,7 +37,7 @@ pub(crate) fn convert(
                 return Ok(());
             }
             Event::End => match open.pop() {
-                Some(Open::Array(members)) => Sequence::one(Array(members)),
+                Some(Open::Array(members)) => Sequence::one(members),
                 Some(Open::Object(map, _)) => Sequence::one(map),
                 None => Sequence::default(),
             },
@@ -43,7 +48,7 @@ pub(crate) fn convert(
         };
         match open.last_mut() {
             None => result = value,
-            Some(Open::Array(members)) => members.push(value),
+            Some(Open::Array(members)) => members.push(value)?,
             Some(Open::Object(map, key)) if duplicates == Duplicates::UseLast || map.get(key).is_none() => {
                 map.insert(key.clone(), value);
             }

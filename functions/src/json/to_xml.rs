@@ -1,7 +1,7 @@
 //! JSON as the XML of `fn:json-to-xml`.
 
 use foldhash::HashSet;
-use xqview_xdm::{Builder, Name, Result, Tree, ns};
+use xqview_xdm::{Builder, Name, Result, Tree, budget, ns};
 
 use super::parser::{Event, parse};
 use super::{Duplicates, duplicate};
@@ -20,6 +20,7 @@ pub(crate) fn convert(
     // While the value of a repeated key is dropped: how many of its containers are open.
     let mut dropping = None;
     parse(json, |event| {
+        builder.account().and_then(|()| budget::tick(1)).and_then(|()| budget::afford(size_of_val(&seen[..])))?;
         let opens = matches!(event, Event::StartObject | Event::StartArray);
         if let Some(depth) = dropping {
             dropping =

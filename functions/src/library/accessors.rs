@@ -1,7 +1,7 @@
 //! Accessors.
 
 use ecow::EcoString;
-use xqview_xdm::{Atomic, Cursor, Error, Item, Kind, Name, Node, Result, Sequence, Snapshot, ns};
+use xqview_xdm::{Atomic, Cursor, Error, Item, Kind, Name, Node, Result, Snapshot, ns};
 
 use crate::call::{all, one};
 use crate::definition::{Definition, define};
@@ -17,7 +17,7 @@ pub(super) const FUNCTIONS: &[Definition] = &[
     define("fn:string([. as item()?]) as xs:string", |call| {
         one(call.item(0).map_or(Ok(EcoString::new()), |item| string_of(item, call.snapshot))?)
     }),
-    define("fn:data([. as item()*]) as xs:anyAtomicType*", |call| atomize(call.items(0), call.snapshot)),
+    define("fn:data([. as item()*]) as xs:anyAtomicType*", |call| call.snapshot.atomized(call.items(0))),
     define("fn:base-uri([. as node()?]) as xs:anyURI?", |call| {
         all(call.node(0).and_then(|node| base_uri(node, call.snapshot)).map(|uri| Atomic::AnyUri(uri.into())))
     })
@@ -36,12 +36,6 @@ pub(crate) fn string_of(item: &Item, snapshot: Snapshot<'_>) -> Result<EcoString
         Item::Node(node) => Ok(snapshot.cursor(node).string_value().as_ref().into()),
         _ => Err(Error::new("FOTY0014", "a map, an array or a function has no string value")),
     }
-}
-
-pub(super) fn atomize(items: &[Item], snapshot: Snapshot<'_>) -> Result<Sequence> {
-    let mut values = Sequence::default();
-    items.iter().try_for_each(|item| snapshot.atomize(item, &mut |value| values.push(value.into())))?;
-    Ok(values)
 }
 
 /// A source document's URI is its name, under which `fn:doc` finds it again.

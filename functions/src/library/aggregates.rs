@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use xqview_xdm::{Arithmetic, Atomic, AtomicType, Result, Sequence, Sum, arithmetic, sort_order};
+use xqview_xdm::{Arithmetic, Atomic, AtomicType, Result, Sequence, Sum, arithmetic, budget, sort_order};
 
 use crate::call::{Call, all, count, one};
 use crate::definition::{Definition, define};
@@ -30,7 +30,7 @@ fn total(call: &Call<'_, '_>) -> Result<Atomic> {
         });
     }
     let mut sum = Sum::default();
-    call.atomics(0).try_for_each(|value| sum.add(value))?;
+    call.atomics(0).try_for_each(|value| budget::tick(1).and_then(|()| sum.add(value)))?;
     sum.total()
 }
 
@@ -40,6 +40,7 @@ fn extreme(call: &Call<'_, '_>, beyond: Ordering) -> Result<Sequence> {
     let mut best: Option<Atomic> = None;
     let (mut double, mut float, mut string) = (false, false, false);
     for value in call.atomics(0) {
+        budget::tick(1)?;
         let value = if let Atomic::Untyped(_) = value { value.cast(AtomicType::Double)? } else { value.clone() };
         double |= matches!(value, Atomic::Double(_));
         float |= matches!(value, Atomic::Float(_));

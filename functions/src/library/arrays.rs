@@ -12,52 +12,52 @@ pub(super) const FUNCTIONS: &[Definition] = &[
     define("array:size(array(*)) as xs:integer", |call| count(call.array(0).0.len())),
     define("array:get(array(*), xs:integer) as item()*", |call| call.array(0).get(call.integer(1)).cloned()),
     define("array:put(array(*), xs:integer, item()*) as array(*)", |call| {
-        let mut array = call.array(0).clone();
-        array.0[call.array(0).index(call.integer(1))?] = call.sequence(2);
-        one(array)
+        let mut members = call.array(0).0.clone();
+        members[call.array(0).index(call.integer(1))?] = call.sequence(2);
+        one(Array::new(members))
     }),
     define("array:append(array(*), item()*) as array(*)", |call| {
-        one(Array(members(call, 0).chain([call.sequence(1)]).collect()))
+        one(Array::new(members(call, 0).chain([call.sequence(1)]).collect()))
     }),
     define("array:subarray(array(*), xs:integer, [xs:integer]) as array(*)", |call| {
         let rest = split(call)?.1;
         let length = if call.has(2) { call.integer(2) } else { rest.len() as i64 };
         let length = usize::try_from(length).map_err(|_| call.error("FOAY0002", "the length is negative"))?;
-        one(Array(rest.get(..length).ok_or_else(|| call.error("FOAY0001", "the array is too short"))?.to_vec()))
+        one(Array::new(rest.get(..length).ok_or_else(|| call.error("FOAY0001", "the array is too short"))?.to_vec()))
     }),
     define("array:remove(array(*), xs:integer*) as array(*)", |call| {
         let mut kept: Vec<_> = members(call, 0).map(Some).collect();
         for position in call.atomics(1).filter_map(Atomic::as_i64) {
             kept[call.array(0).index(position)?] = None;
         }
-        one(Array(kept.into_iter().flatten().collect()))
+        one(Array::new(kept.into_iter().flatten().collect()))
     }),
     define("array:insert-before(array(*), xs:integer, item()*) as array(*)", |call| {
         let (before, after) = split(call)?;
-        one(Array([before, slice::from_ref(&call.sequence(2)), after].concat()))
+        one(Array::new([before, slice::from_ref(&call.sequence(2)), after].concat()))
     }),
     define("array:head(array(*)) as item()*", |call| call.array(0).get(1).cloned()),
     define("array:tail(array(*)) as array(*)", |call| {
         call.array(0).get(1)?;
-        one(Array(members(call, 0).skip(1).collect()))
+        one(Array::new(members(call, 0).skip(1).collect()))
     }),
-    define("array:reverse(array(*)) as array(*)", |call| one(Array(members(call, 0).rev().collect()))),
+    define("array:reverse(array(*)) as array(*)", |call| one(Array::new(members(call, 0).rev().collect()))),
     define("array:join(array(*)*) as array(*)", |call| {
-        let mut joined = Vec::new();
+        let mut joined = Array::default();
         for item in call.items(0) {
             if let Item::Array(array) = item {
                 call.context.tick(array.0.len())?;
-                joined.extend_from_slice(&array.0);
+                array.0.iter().try_for_each(|member| joined.push(member.clone()))?;
             }
         }
-        one(Array(joined))
+        one(joined)
     }),
     define("array:for-each(array(*), function(item()*) as item()*) as array(*)", |call| {
-        one(Array(members(call, 0).map(|member| call.invoke(1, &[member])).collect::<Result<_>>()?))
+        one(Array::gather(members(call, 0).map(|member| call.invoke(1, &[member])))?)
     })
     .calling_functions(),
     define("array:filter(array(*), function(item()*) as xs:boolean) as array(*)", |call| {
-        one(Array(filter(call, members(call, 0))?))
+        one(Array::new(filter(call, members(call, 0))?))
     })
     .calling_functions(),
     define("array:fold-left(array(*), item()*, function(item()*, item()*) as item()*) as item()*", |call| {
@@ -69,23 +69,13 @@ pub(super) const FUNCTIONS: &[Definition] = &[
     })
     .calling_functions(),
     define("array:for-each-pair(array(*), array(*), function(item()*, item()*) as item()*) as array(*)", |call| {
-        one(Array(members(call, 0).zip(members(call, 1)).map(|(a, b)| call.invoke(2, &[a, b])).collect::<Result<_>>()?))
+        one(Array::gather(members(call, 0).zip(members(call, 1)).map(|(a, b)| call.invoke(2, &[a, b])))?)
     })
     .calling_functions(),
     define("array:sort(array(*), [xs:string?]) as array(*)", sort_members),
     define("array:sort(array(*), xs:string?, function(item()*) as xs:anyAtomicType*) as array(*)", sort_members)
         .calling_functions(),
-    define("array:flatten(item()*) as item()*", |call| {
-        let (mut flat, mut pending) = (Vec::new(), call.items(0).iter().rev().collect::<Vec<_>>());
-        while let Some(item) = pending.pop() {
-            call.context.tick(1)?;
-            match item {
-                Item::Array(array) => pending.extend(array.0.iter().flatten().rev()),
-                _ => flat.push(item.clone()),
-            }
-        }
-        Ok(flat.into())
-    }),
+    define("array:flatten(item()*) as item()*", |call| Array::flatten(call.items(0))),
 ];
 
 fn members<'a>(call: &Call<'a, '_>, index: usize) -> impl DoubleEndedIterator<Item = Sequence> + use<'a> {
@@ -100,5 +90,5 @@ fn split<'a>(call: &Call<'a, '_>) -> Result<(&'a [Sequence], &'a [Sequence])> {
 }
 
 fn sort_members(call: &mut Call<'_, '_>) -> Result<Sequence> {
-    one(Array(sort(call, members(call, 0))?))
+    one(Array::new(sort(call, members(call, 0))?))
 }

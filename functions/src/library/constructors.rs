@@ -2,7 +2,7 @@
 
 use xqview_xdm::{AtomicType, ItemType, Name, Occurrence, Result, Sequence, SequenceType, Signature, ns};
 
-use crate::call::{Call, all, one};
+use crate::call::{Call, one};
 use crate::definition::{Entry, Fallback, define};
 
 pub(super) fn entries() -> impl Iterator<Item = Entry> {
@@ -29,9 +29,7 @@ pub(super) fn entries() -> impl Iterator<Item = Entry> {
 fn construct(call: &mut Call<'_, '_>) -> Result<Sequence> {
     let result = call.builtin.result();
     match (call.atomic(0), &result.item) {
-        (Some(value), ItemType::Atomic(ty)) if result.occurrence == Occurrence::ZeroOrMore => {
-            all(value.cast_list(*ty)?)
-        }
+        (Some(value), ItemType::Atomic(ty)) if result.occurrence == Occurrence::ZeroOrMore => value.cast_list(*ty),
         (Some(value), ItemType::Atomic(AtomicType::QName)) => {
             one(value.cast_qname(|prefix| call.context.statics().namespace(prefix))?)
         }

@@ -1,21 +1,32 @@
 //! Functions that compare values in sequences.
 
 use foldhash::HashSet;
-use xqview_xdm::{Atomic, Comparison, Cursor, Error, Item, Kind, Result, Snapshot, value_compare};
+use xqview_xdm::budget::{self, Charge};
+use xqview_xdm::{Atomic, Collector, Comparison, Cursor, Error, Item, Kind, Result, Sequence, Snapshot, value_compare};
 
 use crate::Collation;
-use crate::call::{all, one};
+use crate::call::one;
 use crate::definition::{Definition, define};
 
 pub(super) const FUNCTIONS: &[Definition] = &[
     define("fn:distinct-values(xs:anyAtomicType*, [xs:string]) as xs:anyAtomicType*", |call| {
         let (collation, mut seen) = (call.collation(1)?, HashSet::default());
-        all(call.atomics(0).filter(|value| seen.insert(collation.sort_key(value).key())).cloned())
+        let (mut distinct, mut charge) = (Collector::default(), Charge::default());
+        for value in call.atomics(0) {
+            let key = collation.sort_key(value);
+            budget::tick(1)?;
+            if seen.insert(key.key()) {
+                charge.add(2 * key.weight());
+                distinct.push(value.clone().into())?;
+            }
+        }
+        Ok(distinct.finish())
     }),
     define("fn:index-of(xs:anyAtomicType*, xs:anyAtomicType, [xs:string]) as xs:integer*", |call| {
         let collation = call.collation(2)?;
         let is_wanted = |value| call.atomic(1).is_some_and(|wanted| equal(value, wanted, collation));
-        all((1i64..).zip(call.atomics(0)).filter(|(_, value)| is_wanted(value)).map(|found| found.0))
+        let found = |(position, value)| budget::tick(1).map(|()| is_wanted(value).then_some(position)).transpose();
+        Sequence::gather((1i64..).zip(call.atomics(0)).filter_map(found))
     }),
     define("fn:deep-equal(item()*, item()*, [xs:string]) as xs:boolean", |call| {
         let (a, b, collation, snapshot) = (call.items(0), call.items(1), call.collation(2)?, call.snapshot);
@@ -50,6 +61,7 @@ fn metered_deep_equal(
             return Ok(false);
         }
         for pair in a.iter().zip(b) {
+            budget::tick(1).and_then(|()| budget::afford(size_of_val(&pending[..])))?;
             let same = match pair {
                 (Item::Atomic(a), Item::Atomic(b)) => equal(a, b, collation) || (a.is_nan() && b.is_nan()),
                 (Item::Node(a), Item::Node(b)) => equal_trees(snapshot.cursor(a), snapshot.cursor(b), collation, tick)?,

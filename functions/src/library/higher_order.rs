@@ -3,9 +3,9 @@
 use std::slice;
 
 use smallvec::SmallVec;
-use xqview_xdm::{Atomic, Item, Key, Result, Sequence, sort_order};
+use xqview_xdm::budget::{self, Charge};
+use xqview_xdm::{Atomic, Collector, Item, Key, Result, Sequence, sort_order};
 
-use super::accessors::atomize;
 use super::qnames::name;
 use crate::call::{Call, all, atomics, is_true};
 use crate::definition::{Definition, define};
@@ -78,11 +78,11 @@ fn singletons<'a>(call: &Call<'a, '_>, index: usize) -> impl DoubleEndedIterator
 }
 
 pub(super) fn concatenate(parts: impl Iterator<Item = Result<Sequence>>) -> Result<Sequence> {
-    let mut items = Vec::new();
+    let mut items = Collector::default();
     for part in parts {
-        items.extend_from_slice(&part?);
+        items.extend(&part?)?;
     }
-    Ok(items.into())
+    Ok(items.finish())
 }
 
 /// The values of which the second argument holds.
@@ -106,18 +106,26 @@ fn sort_items(call: &mut Call<'_, '_>) -> Result<Sequence> {
 /// order and put values that cannot be compared next to each other.
 pub(super) fn sort(call: &mut Call<'_, '_>, values: impl Iterator<Item = Sequence>) -> Result<Vec<Sequence>> {
     let collation = call.collation(1)?;
-    let mut rows = Vec::new();
+    let (mut rows, mut charge) = (Vec::new(), Charge::default());
     for value in values {
         let atoms =
-            if call.has(2) { call.invoke(2, slice::from_ref(&value))? } else { atomize(&value, call.snapshot)? };
-        let keys: SmallVec<[Key; 1]> = atomics(&atoms).map(|atom| collation.sort_key(atom).key()).collect();
+            if call.has(2) { call.invoke(2, slice::from_ref(&value))? } else { call.snapshot.atomized(&value)? };
+        collation.afford(&atoms, call.snapshot)?;
+        let mut keys = SmallVec::<[Key; 1]>::new();
+        for atom in atomics(&atoms) {
+            let atom = collation.sort_key(atom);
+            charge.grow(atom.weight()).and_then(|()| budget::tick(1))?;
+            keys.push(atom.key());
+        }
+        charge.grow(64 + atoms.weight())?;
         rows.push((keys, atoms, value));
     }
-    rows.sort_by(|a, b| a.0.cmp(&b.0));
+    let mut rows: Vec<_> = rows.iter().collect();
+    budget::sort_by(&mut rows, |a, b| a.0.cmp(&b.0))?;
     for (a, b) in rows.iter().zip(rows.iter().skip(1)) {
         let deciding = a.0.iter().zip(&b.0).position(|(a, b)| a != b);
         let pair: Option<(&Atomic, &Atomic)> = deciding.and_then(|at| atomics(&a.1).zip(atomics(&b.1)).nth(at));
         pair.map(|(a, b)| sort_order(a, b)).transpose()?;
     }
-    Ok(rows.into_iter().map(|row| row.2).collect())
+    Ok(rows.into_iter().map(|row| row.2.clone()).collect())
 }

@@ -40,7 +40,7 @@ fn parse(text: &str) -> Result<Option<Atomic>> {
     ];
     for (form, [day, month, year, time]) in forms {
         let regex = Regex::get(&format!(r"^\s*(?:(?:{weekday}),?\s+)?{form}\s*$"), "i")?;
-        if let Some(found) = regex.matches(text, true)?.pop() {
+        if let Some(found) = regex.matches(text, true)?.0.pop() {
             let groups: Vec<_> = found.groups.into_iter().map(|range| &text[range.unwrap_or_default()]).collect();
             return Ok(assemble(groups[day], groups[month], groups[year], &groups[time..]));
         }

@@ -14,9 +14,9 @@ pub(super) const FUNCTIONS: &[Definition] = &[
     define("map:contains(map(*), xs:anyAtomicType) as xs:boolean", |call| one(get(call).is_some())),
     define("map:get(map(*), xs:anyAtomicType) as item()*", |call| Ok(get(call).cloned().unwrap_or_default())),
     define("map:find(item()*, xs:anyAtomicType) as array(*)", |call| {
-        let mut found = Vec::new();
+        let mut found = Array::default();
         call.atomics(1).try_for_each(|key| find(call, call.items(0), key, &mut found))?;
-        one(Array(found))
+        one(found)
     }),
     define("map:put(map(*), xs:anyAtomicType, item()*) as map(*)", |call| {
         let mut map = call.map(0).clone();
@@ -48,27 +48,27 @@ fn merge(call: &mut Call<'_, '_>) -> Result<Sequence> {
     let mut maps = call.items(0).iter().filter_map(|item| if let Item::Map(map) = item { Some(&**map) } else { None });
     let mut merged = maps.next().cloned().unwrap_or_default();
     for (key, value) in maps.flat_map(Map::iter) {
+        call.context.tick(1 + merged.get(key).filter(|_| policy == "combine").map_or(0, |old| old.len()))?;
         let value = match (merged.get(key), policy) {
             (None, _) | (_, "use-last") => value.clone(),
-            (Some(old), "combine") => [&old[..], value].concat().into(),
+            (Some(old), "combine") => Sequence::gather(old.iter().chain(value).cloned().map(Ok))?,
             (_, "reject") => {
                 return Err(call.error("FOJS0003", format!("two maps have the key {}", quote(&key.to_text()))));
             }
             _ => continue,
         };
-        call.context.tick(value.len())?;
         merged.insert(key.clone(), value);
     }
     one(merged)
 }
 
-fn find(call: &mut Call<'_, '_>, items: &[Item], key: &Atomic, found: &mut Vec<Sequence>) -> Result<()> {
-    call.context.tick(items.len())?;
-    stacker::maybe_grow(64 << 10, 1 << 20, || {
+fn find(call: &mut Call<'_, '_>, items: &[Item], key: &Atomic, found: &mut Array) -> Result<()> {
+    call.context.tick(1 + items.len())?;
+    xqview_xdm::deeper(|| {
         items.iter().try_for_each(|item| match item {
             Item::Array(array) => array.0.iter().try_for_each(|member| find(call, member, key, found)),
             Item::Map(map) => {
-                found.extend(map.get(key).cloned());
+                map.get(key).map_or(Ok(()), |value| found.push(value.clone()))?;
                 map.iter().try_for_each(|(_, value)| find(call, value, key, found))
             }
             _ => Ok(()),

@@ -1,6 +1,8 @@
 //! Parsing and serializing XML.
 
-use xqview_xdm::{Item, Node, Output, Properties, Result, Sequence, Tree, parse_document, parse_fragment, serialize};
+use xqview_xdm::{
+    Error, Item, Node, Output, Properties, Result, Sequence, Tree, parse_document, parse_fragment, serialize,
+};
 
 use crate::call::{Call, one};
 use crate::definition::{Definition, define};
@@ -35,8 +37,11 @@ pub(super) fn document_of(call: &Call<'_, '_>, mut tree: Tree) -> Node {
 
 fn parse(call: &mut Call<'_, '_>, parser: fn(&str) -> Result<Tree>) -> Result<Sequence> {
     let Some(text) = call.optional_text(0) else { return Ok(Sequence::default()) };
-    call.reserve_text(text.len())?;
+    call.reserve_text(2 * text.len())?;
     let tree = parser(text).map_err(|error| {
+        if error.is_engine() {
+            return Error::engine("limit", error.message());
+        }
         let place =
             error.place().map(|place| format!(" at line {}, column {} of the argument", place.line, place.column));
         call.error("FODC0006", format!("{}{}", error.message(), place.unwrap_or_default()))

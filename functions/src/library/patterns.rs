@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use xqview_xdm::lexical::{self, quote};
-use xqview_xdm::{Builder, Name, Node, Result, Sequence, ns};
+use xqview_xdm::{Builder, Name, Node, Result, Sequence, budget, ns};
 
 use crate::call::{Call, all, one};
 use crate::definition::{Definition, define};
@@ -18,7 +18,7 @@ pub(super) const FUNCTIONS: &[Definition] = &[
     define("fn:tokenize(xs:string?) as xs:string*", |call| all(lexical::tokens(call.text(0)))),
     define("fn:tokenize(xs:string?, xs:string, [xs:string]) as xs:string*", |call| {
         let text = call.text(0);
-        let matches = advancing(call, 2)?.matches(text, false)?;
+        let (matches, _charge) = advancing(call, 2)?.matches(text, false)?;
         call.context.tick(matches.len())?;
         all(gaps(text, &matches).filter(|_| !text.is_empty()))
     }),
@@ -76,10 +76,11 @@ fn replace(call: &mut Call<'_, '_>) -> Result<Sequence> {
     };
     let pieces = pieces
         .ok_or_else(|| call.error("FORX0004", format!(r"in {}, write \$ for $ and \\ for \", quote(template))))?;
-    let matches = regex.matches(text, pieces.len() > 1)?;
+    let (matches, _charge) = regex.matches(text, pieces.len() > 1)?;
     let mut parts = Vec::new();
     for (index, gap) in gaps(text, &matches).enumerate() {
         call.context.tick(pieces.len())?;
+        budget::afford(2 * size_of_val(&parts[..]))?;
         parts.push(gap);
         let Some(found) = matches.get(index) else { break };
         parts.extend(pieces.iter().map(|piece| match piece {
@@ -94,11 +95,12 @@ fn replace(call: &mut Call<'_, '_>) -> Result<Sequence> {
 
 fn analyze(call: &mut Call<'_, '_>) -> Result<Sequence> {
     let (text, regex) = (call.text(0), advancing(call, 2)?);
-    let matches = regex.matches(text, true)?;
+    let (matches, _charge) = regex.matches(text, true)?;
     call.context.tick(matches.len())?;
     let mut builder = Builder::default();
     builder.start_element(Name::new("", ns::FN, "analyze-string-result"));
     for (index, gap) in gaps(text, &matches).enumerate() {
+        builder.account().and_then(|()| budget::tick(1 + regex.parents.len()))?;
         if !gap.is_empty() {
             builder.start_element(Name::new("", ns::FN, "non-match"));
             builder.text(gap);

@@ -55,5 +55,5 @@ fn qualified(call: &Call<'_, '_>, prefix: &str, uri: &str, local: &str, unbound:
     if uri.is_empty() && !prefix.is_empty() {
         return Err(call.error(unbound, format!("the prefix {} has no namespace", quote(prefix))));
     }
-    one(Name::new(prefix, uri, local))
+    one(Name::checked(prefix, uri, local)?)
 }

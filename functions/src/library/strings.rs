@@ -4,7 +4,7 @@ use ecow::EcoString;
 use foldhash::HashMap;
 use smallvec::SmallVec;
 use unicode_normalization::UnicodeNormalization;
-use xqview_xdm::{Atomic, AtomicType, Result, Sequence, lexical};
+use xqview_xdm::{Atomic, AtomicType, Result, Sequence, budget, lexical};
 
 use super::sequences::window;
 use crate::call::{Call, all, count, one};
@@ -36,8 +36,13 @@ pub(super) const FUNCTIONS: &[Definition] = &[
     }),
     define("fn:contains-token(xs:string*, xs:string, [xs:string]) as xs:boolean", |call| {
         let (collation, wanted) = (call.collation(2)?, lexical::trim(call.text(1)));
-        let mut tokens = call.atomics(0).filter_map(Atomic::as_text).flat_map(lexical::tokens);
-        one(tokens.any(|token| collation.compare(token, wanted).is_eq()))
+        for token in call.atomics(0).filter_map(Atomic::as_text).flat_map(lexical::tokens) {
+            budget::tick(1)?;
+            if collation.compare(token, wanted).is_eq() {
+                return one(true);
+            }
+        }
+        one(false)
     }),
     define("fn:concat(xs:anyAtomicType?, xs:anyAtomicType?, ...) as xs:string", |call| {
         let parts: SmallVec<[_; 8]> = (0..call.arguments.len()).filter_map(|index| call.atomic(index)).collect();
@@ -58,10 +63,10 @@ pub(super) const FUNCTIONS: &[Definition] = &[
         let text = call.text(0);
         one(match lexical::trim(call.optional_text(1).unwrap_or("NFC")).to_uppercase().as_str() {
             "" => EcoString::from(text),
-            "NFC" => text.nfc().collect(),
-            "NFD" => text.nfd().collect(),
-            "NFKC" => text.nfkc().collect(),
-            "NFKD" => text.nfkd().collect(),
+            "NFC" => string_within_budget(text.nfc())?,
+            "NFD" => string_within_budget(text.nfd())?,
+            "NFKC" => string_within_budget(text.nfkc())?,
+            "NFKD" => string_within_budget(text.nfkd())?,
             form => return Err(call.error("FOCH0003", format!("the form {} is not supported", lexical::quote(form)))),
         })
     }),
@@ -72,7 +77,7 @@ pub(super) const FUNCTIONS: &[Definition] = &[
         for from in call.text(1).chars() {
             table.entry(from).or_insert(replacements.next());
         }
-        one(call.text(0).chars().filter_map(|c| table.get(&c).copied().unwrap_or(Some(c))).collect::<String>())
+        one(string_within_budget(call.text(0).chars().filter_map(|c| table.get(&c).copied().unwrap_or(Some(c))))?)
     }),
     define("fn:contains(xs:string?, xs:string?, [xs:string]) as xs:boolean", |call| {
         let (text, part, collation) = (call.text(0), call.text(1), call.collation(2)?);
@@ -93,13 +98,30 @@ pub(super) const FUNCTIONS: &[Definition] = &[
     }),
 ];
 
+/// Collects characters that may be many times those of an argument.
+pub(super) fn string_within_budget(characters: impl Iterator<Item = char>) -> Result<EcoString> {
+    let mut text = String::new();
+    for (count, c) in characters.enumerate() {
+        text.push(c);
+        if count % 4096 == 4095 {
+            budget::afford(2 * text.len()).and_then(|()| budget::check())?;
+        }
+    }
+    Ok(text.into())
+}
+
 fn join<'a>(
     call: &mut Call<'_, '_>,
     values: impl IntoIterator<Item = &'a Atomic>,
     separator: &str,
 ) -> Result<Sequence> {
-    let parts: SmallVec<[EcoString; 8]> = values.into_iter().map(Atomic::to_text).collect();
-    let bytes = parts.iter().map(|part| part.len() + separator.len()).sum::<usize>().saturating_sub(separator.len());
+    let (mut parts, mut bytes) = (SmallVec::<[EcoString; 8]>::new(), 0usize);
+    for part in values.into_iter().map(Atomic::to_text) {
+        bytes += part.len() + separator.len();
+        budget::tick(1).and_then(|()| budget::afford(bytes + size_of_val(&parts[..])))?;
+        parts.push(part);
+    }
+    let bytes = bytes.saturating_sub(separator.len());
     call.reserve_text(bytes)?;
     let mut joined = EcoString::with_capacity(bytes);
     for (index, part) in parts.iter().enumerate() {

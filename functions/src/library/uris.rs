@@ -4,6 +4,7 @@ use percent_encoding::{AsciiSet, CONTROLS, NON_ALPHANUMERIC, utf8_percent_encode
 use xqview_xdm::lexical::quote;
 use xqview_xdm::{Atomic, Result, Sequence};
 
+use super::strings::string_within_budget;
 use crate::call::{Call, all, one};
 use crate::definition::{Definition, define};
 use crate::uri;
@@ -22,7 +23,7 @@ pub(super) const FUNCTIONS: &[Definition] = &[
 ];
 
 fn escape(text: &str, set: &'static AsciiSet) -> Result<Sequence> {
-    one(utf8_percent_encode(text, set).to_string())
+    one(string_within_budget(utf8_percent_encode(text, set).flat_map(str::chars))?)
 }
 
 fn resolve(call: &Call<'_, '_>, reference: &str) -> Result<Atomic> {

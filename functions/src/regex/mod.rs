@@ -11,11 +11,16 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use foldhash::HashMap;
+use xqview_xdm::budget::{self, Charge};
 use xqview_xdm::lexical::quote;
 use xqview_xdm::{Error, Result};
 
 /// How many compiled patterns a thread keeps.
 const CACHED: usize = 256;
+/// The most that their [`Regex::size`]s add up to.
+const CACHED_SIZE: usize = 1 << 16;
+/// About how many pairs of a byte and a class a search gets through in a millisecond, where it is slow.
+const STEPS_A_MILLISECOND: u128 = 1 << 19;
 
 thread_local! {
     static CACHE: RefCell<HashMap<Flags, HashMap<String, Rc<Regex>>>> = RefCell::default();
@@ -36,6 +41,8 @@ pub(crate) struct Regex {
     pub(crate) parents: Vec<usize>,
     pub(crate) matches_empty: bool,
     has_line_anchor: bool,
+    /// How many characters and classes it has, with counted repetitions written out.
+    size: usize,
 }
 
 /// The bytes that the whole pattern and each group matched.
@@ -60,23 +67,26 @@ impl Regex {
             } = true;
         }
         CACHE.with_borrow_mut(|cache| {
-            let patterns = cache.entry(flags).or_default();
-            if let Some(regex) = patterns.get(pattern) {
+            if let Some(regex) = cache.get(&flags).and_then(|patterns| patterns.get(pattern)) {
                 return Ok(regex.clone());
             }
-            if patterns.len() == CACHED {
-                patterns.clear();
+            let regex = Regex::compile(pattern, flags);
+            budget::check()?;
+            let (regex, cached) = (Rc::new(regex?), cache.values().flat_map(HashMap::values));
+            if cached.clone().count() == CACHED || cached.map(|regex| regex.size).sum::<usize>() > CACHED_SIZE {
+                cache.clear();
             }
-            let regex = Rc::new(Regex::compile(pattern, flags)?);
-            patterns.insert(pattern.to_owned(), regex.clone());
+            cache.entry(flags).or_default().insert(pattern.to_owned(), regex.clone());
             Ok(regex)
         })
     }
 
     fn compile(pattern: &str, flags: Flags) -> Result<Regex> {
         let attempt = |counting| -> Result<_> {
-            let translation = translate::translate(pattern, flags, counting)
-                .map_err(|cause| Error::new("FORX0002", format!("the pattern {} {cause}", quote(pattern))))?;
+            let translation = translate::translate(pattern, flags, counting).map_err(|cause| {
+                let code = if cause == translate::TOO_LARGE { "XPDY0130" } else { "FORX0002" };
+                Error::new(code, format!("the pattern {} {cause}", quote(pattern)))
+            })?;
             Ok(fancy_regex::Regex::new(&translation.pattern).ok().map(|compiled| (compiled, translation)))
         };
         let (compiled, translation) = attempt(false)?
@@ -88,10 +98,24 @@ impl Regex {
             parents: translation.parents,
             matches_empty,
             has_line_anchor: translation.has_line_anchor,
+            size: translation.size,
         })
     }
 
+    /// One search cannot be stopped, so one that might run far past the time limit is not begun.
+    fn afford(&self, text: &str) -> Result<()> {
+        let steps = text.len() as u128 * self.size as u128;
+        match budget::time_limit() {
+            Some(limit) if steps > limit.as_millis().max(1) * STEPS_A_MILLISECOND => {
+                let cause = "a pattern this large on a text this long could run far past the time limit of";
+                Err(Error::engine("limit", format!("{cause} {limit:?}")))
+            }
+            _ => budget::tick((steps >> 8).try_into().unwrap_or(usize::MAX)),
+        }
+    }
+
     pub(crate) fn is_match(&self, text: &str) -> Result<bool> {
+        self.afford(text)?;
         if self.has_line_anchor && text.ends_with('\n') {
             // No line starts after a last newline.
             return Ok(self.compiled.find(text).map_err(gave_up)?.is_some_and(|found| found.start() < text.len()));
@@ -99,19 +123,28 @@ impl Regex {
         self.compiled.is_match(text).map_err(gave_up)
     }
 
-    /// The matches, without their groups unless `with_groups`.
-    pub(crate) fn matches(&self, text: &str, with_groups: bool) -> Result<Vec<Match>> {
-        let found: Result<_, _> = if with_groups && !self.parents.is_empty() {
-            let convert = |captures: fancy_regex::Captures<'_, str>| {
-                let mut ranges = captures.iter().map(|group| group.map(|group| group.range()));
-                Match { whole: ranges.next().flatten().unwrap_or_default(), groups: ranges.collect() }
-            };
-            self.compiled.captures_iter(text).map(|captures| captures.map(convert)).collect()
-        } else {
-            let convert = |found: fancy_regex::Match<'_>| Match { whole: found.range(), groups: Vec::new() };
-            self.compiled.find_iter(text).map(|found| found.map(convert)).collect()
+    /// The matches, without their groups unless `with_groups`, and their charge on the budget.
+    pub(crate) fn matches(&self, text: &str, with_groups: bool) -> Result<(Vec<Match>, Charge)> {
+        self.afford(text)?;
+        let (mut matches, mut charge) = (Vec::new(), Charge::default());
+        let mut keep = |found: Match| {
+            charge.grow(2 * size_of::<Match>() + size_of_val(&found.groups[..]))?;
+            matches.push(found);
+            // Each search may read to the end of the text before it settles on a short match.
+            budget::tick(1 + text.len() / 65_536)
         };
-        found.map_err(gave_up)
+        if with_groups && !self.parents.is_empty() {
+            for captures in self.compiled.captures_iter(text) {
+                let captures = captures.map_err(gave_up)?;
+                let mut ranges = captures.iter().map(|group| group.map(|group| group.range()));
+                keep(Match { whole: ranges.next().flatten().unwrap_or_default(), groups: ranges.collect() })?;
+            }
+        } else {
+            for found in self.compiled.find_iter(text) {
+                keep(Match { whole: found.map_err(gave_up)?.range(), groups: Vec::new() })?;
+            }
+        }
+        Ok((matches, charge))
     }
 }
 

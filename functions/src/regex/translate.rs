@@ -10,6 +10,10 @@ use super::classes::{self, range};
 /// `fancy-regex` refuses 64 levels, and a back-reference takes three.
 const MAX_DEPTH: usize = 56;
 
+/// The most bytes of a translation. A class such as `\w` takes some ten thousand.
+const MAX_BYTES: usize = 4 << 20;
+pub(super) const TOO_LARGE: &str = "is too large to compile";
+
 /// What is wrong with a pattern, as the end of a sentence about it.
 type Outcome<T> = Result<T, &'static str>;
 
@@ -18,6 +22,8 @@ pub(super) struct Translation {
     pub(super) pattern: String,
     pub(super) parents: Vec<usize>,
     pub(super) has_line_anchor: bool,
+    /// How many characters and classes it has, with counted repetitions written out.
+    pub(super) size: usize,
 }
 
 enum Escape {
@@ -31,14 +37,26 @@ struct Translator<'p> {
     counting: bool,
     /// The groups that are open, with 0 for one that does not capture.
     open: Vec<usize>,
+    /// The size of the translation where each of those began.
+    sizes: Vec<usize>,
     out: Translation,
 }
 
 /// With `counting`, each class is an atomic group. That makes `fancy-regex` count repetitions as it matches, where it
 /// would otherwise unroll them into an automaton.
 pub(super) fn translate(pattern: &str, flags: Flags, counting: bool) -> Outcome<Translation> {
+    if pattern.len() > MAX_BYTES / 16 {
+        return Err(TOO_LARGE);
+    }
     let stripped = if flags.spaced { without_spaces(pattern) } else { pattern.to_owned() };
-    let mut translator = Translator { rest: &stripped, flags, counting, open: Vec::new(), out: Translation::default() };
+    let mut translator = Translator {
+        rest: &stripped,
+        flags,
+        counting,
+        open: Vec::new(),
+        sizes: Vec::new(),
+        out: Translation::default(),
+    };
     if flags.literal {
         pattern.chars().for_each(|c| translator.write_set(&translator.folded(c, c)));
     } else {
@@ -81,13 +99,23 @@ impl Translator<'_> {
 
     fn pattern(&mut self) -> Outcome<()> {
         while let Some(c) = self.next() {
+            if self.out.pattern.len() > MAX_BYTES {
+                return Err(TOO_LARGE);
+            }
             match c {
                 '|' => self.out.pattern.push('|'),
                 '(' => self.open_group()?,
                 '^' | '$' => self.anchor(c)?,
                 _ => {
+                    let before = if c == ')' { self.sizes.pop().unwrap_or_default() } else { self.out.size };
                     self.atom(c)?;
                     let quantifier = self.quantifier()?;
+                    // With `counting` the steps are bounded, and nothing is written out.
+                    if let Some((_, text)) = quantifier.as_ref().filter(|_| !self.counting) {
+                        let most =
+                            text.split(['{', ',', '}']).filter_map(|count| count.parse().ok()).fold(1, usize::max);
+                        self.out.size = (self.out.size - before).saturating_mul(most).min(1 << 30) + before;
+                    }
                     // A group with nothing in it matches the same however often, and `fancy-regex` will not repeat it.
                     if !self.out.pattern.ends_with("(?:)") {
                         self.out.pattern.extend(quantifier.map(|quantifier| quantifier.1));
@@ -102,6 +130,7 @@ impl Translator<'_> {
         if self.open.len() == MAX_DEPTH {
             return Err("nests more than 56 groups");
         }
+        self.sizes.push(self.out.size);
         if self.eat("?:") {
             self.out.pattern.push_str("(?:");
             self.open.push(0);
@@ -238,6 +267,7 @@ impl Translator<'_> {
     }
 
     fn write_set(&mut self, set: &ClassUnicode) {
+        self.out.size += 1;
         let code = |c: char| format!(r"\x{{{:X}}}", u32::from(c));
         let class = match set.ranges() {
             [] => r"[^\x{0}-\x{10FFFF}]".to_owned(),

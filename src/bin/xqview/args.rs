@@ -205,10 +205,10 @@ pub struct Evaluation {
     /// The longest that one query, statement or translation may run, such as 30, 1.5s, 500ms or 2m [default: no limit]
     #[arg(long, value_name = "TIME", value_parser = time)]
     time_limit: Option<Duration>,
-    /// The most that one sequence, string or constructed tree may take, such as 512M or 4G. For query and materialize
-    /// it bounds their sum too [default: 1G for each, or a sixth of the memory if that is less]
+    /// About the most that one evaluation, statement or translation may hold, such as 512M or 8G [default: 4G, or a
+    /// quarter of the memory if that is less]
     #[arg(long, value_name = "SIZE", value_parser = size)]
-    pub memory_limit: Option<usize>,
+    memory_limit: Option<usize>,
 }
 
 impl Evaluation {
@@ -216,7 +216,7 @@ impl Evaluation {
         let bind = |settings: Settings, (name, value): &(String, String)| settings.variable(name, value.as_str());
         let settings = self.variables.iter().fold(Settings::new(), bind);
         let settings = self.time_limit.into_iter().fold(settings, Settings::time_limit);
-        settings.memory_limit(self.memory_limit.unwrap_or_else(crate::memory::default_budget))
+        self.memory_limit.into_iter().fold(settings, Settings::memory_limit)
     }
 }
 

@@ -1,7 +1,7 @@
 //! Ends a run that is about to exhaust the process's memory, with a message in place of an abort.
 //!
-//! The engine's budget bounds each value, and cannot see their sum. This is the backstop. It reads what Linux reports,
-//! and does nothing elsewhere.
+//! The engine's budget covers one evaluation, and not what many views or updates add up to. This is the backstop. It
+//! reads what Linux reports, and does nothing elsewhere.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{LazyLock, Once, OnceLock};
@@ -10,9 +10,6 @@ use std::time::Duration;
 use crate::failure::say;
 
 const POLL: Duration = Duration::from_millis(10);
-
-/// What the allocator and the stacks take beyond a query's own values.
-const SLACK: usize = 32 << 20;
 
 /// The most resident bytes that the process may have.
 static CEILING: AtomicUsize = AtomicUsize::new(usize::MAX);
@@ -40,8 +37,8 @@ fn resident() -> Option<usize> {
     number("/proc/self/status", "VmRSS:").map(|kib| kib << 10)
 }
 
-/// The default budget for one value. It is small enough that the engine's own error, which has a place and spoils
-/// nothing, mostly comes before the backstop.
+/// What a server gives one job, and its instances, by default. Several jobs run at once.
+#[cfg(feature = "server")]
 pub fn default_budget() -> usize {
     ADDRESS_SPACE.iter().chain(&*PHYSICAL).fold(1 << 30, |budget, available| budget.min(available / 6))
 }
@@ -56,13 +53,6 @@ pub fn guard() {
     CEILING.store(ceiling.unwrap_or(usize::MAX), Ordering::Relaxed);
     // Without the thread the run goes on unguarded.
     WATCHING.call_once(|| drop(std::thread::Builder::new().spawn(watch)));
-}
-
-/// Holds the rest of the run to a budget in all, for a command that evaluates only once.
-pub fn allow_only(budget: Option<usize>) {
-    if let Some((budget, now)) = budget.zip(resident()) {
-        CEILING.fetch_min(budget.saturating_add(now + SLACK), Ordering::Relaxed);
-    }
 }
 
 /// From now on the process is not ended. Whenever it grows while it is past `limit`, `relief` is called.

@@ -5,7 +5,7 @@ use std::path::Path;
 use xqview::Query;
 
 use crate::failure::Outcome;
-use crate::{args, input, memory, output};
+use crate::{args, input, output};
 
 pub fn query(args: &args::Query) -> Outcome {
     let query = match &args.file {
@@ -16,7 +16,6 @@ pub fn query(args: &args::Query) -> Outcome {
     let given = args.serialize.iter().map(|(name, value)| (name.as_str(), value.as_str()));
     let parameters: Vec<_> = args.indent.then_some(("indent", "yes")).into_iter().chain(given).collect();
     let source = input::source(&args.docs)?;
-    memory::allow_only(args.evaluation.memory_limit);
     let folder = args.file.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
     output::print_view(query.evaluate_as(&source, &args.evaluation.settings().allow_files(folder), &parameters)?)
 }

@@ -5,16 +5,14 @@ use xqview::{Annotation, Delta, DeltaLine, Source, Transaction};
 use crate::failure::{Failure, Outcome};
 use crate::output::{Files, Lines};
 use crate::updates::Updates;
-use crate::{args, input, memory, output};
+use crate::{args, input, output};
 
 pub fn materialize(args: &args::Materialize) -> Outcome {
     output::check([&args.out, &args.annotations], args.docs.iter().chain([&args.view]))?;
     let query = input::query(&args.view)?;
     input::warn_of_unused(&args.evaluation.variables, std::slice::from_ref(&query));
     let source = input::source(&args.docs)?;
-    memory::allow_only(args.evaluation.memory_limit);
     let (view, annotation) = query.materialize(&source, &args.evaluation.settings().level(args.level.into()));
-    memory::guard();
     let mut files = Files::default();
     files.add(&args.out, view?.to_string())?;
     files.add(&args.annotations, annotation.to_bytes(&source)?)?;

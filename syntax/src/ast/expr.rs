@@ -14,7 +14,7 @@ pub struct Expr<'a> {
 impl Drop for Expr<'_> {
     fn drop(&mut self) {
         if !matches!(self.kind, ExprKind::Step { .. } | ExprKind::Variable(_) | ExprKind::String(_)) {
-            crate::with_stack(|| self.kind = ExprKind::ContextItem);
+            xqview_xdm::deeper(|| self.kind = ExprKind::ContextItem);
         }
     }
 }

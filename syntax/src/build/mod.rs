@@ -16,7 +16,7 @@ use xqview_xdm::{Error, Place, Result, Span};
 use crate::ast::{Expr, ExprKind, QName, Qualifier, Text};
 use crate::escape::{self, Setting};
 use crate::grammar::{Failure, Pair, Rule};
-use crate::{MAX_NESTING, expected, with_stack};
+use crate::{MAX_NESTING, expected};
 
 pub(crate) struct Builder<'a> {
     text: &'a str,
@@ -114,7 +114,7 @@ impl<'a> Builder<'a> {
             return Err(self.too_deep(offset));
         }
         self.depth.set(depth + 1);
-        let built = with_stack(build);
+        let built = xqview_xdm::deeper(build);
         self.depth.set(depth);
         built
     }

@@ -7,10 +7,6 @@ use crate::ast::{ItemType, KindTest, SequenceType};
 use crate::grammar::{Pair, Rule};
 
 impl<'a> Builder<'a> {
-    pub(crate) fn lone_type(&self, pair: Pair<'a>) -> Result<SequenceType<'a>> {
-        self.sequence_type(only_child(pair))
-    }
-
     pub(super) fn sequence_type(&self, pair: Pair<'a>) -> Result<SequenceType<'a>> {
         let mut parts = Parts::of(pair);
         let Some(item) = parts.next() else { return Ok(SequenceType::Empty) };

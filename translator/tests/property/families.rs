@@ -128,11 +128,11 @@ fn run_case(seed: u64, tally: &mut Tally) {
     let random = &mut Rng::with_seed(seed);
     let (mut case, alphabet) = Case::draw(seed, random);
     case.environment.variables = vec![(Name::plain("id"), Sequence::one(Atomic::Untyped("1".into())))];
-    let plain = case.draw_view(random, true);
+    let plain = case.draw_view(random, |random| crate::queries::query(random, true));
     let level =
         [Level::Sparse, Level::Sparse, Level::Sparse, Level::Sparse, Level::Full, Level::None][random.usize(..6)];
     let grain = [0, 0, 8, 25, 400][random.usize(..5)];
-    let family = Family::new(plain.plan().clone(), case.environment.clone(), level).with_grain(grain);
+    let family = Family::new(plain.declared_plan().clone(), case.environment.clone(), level).with_grain(grain);
     case.story += &format!("\nlevel {level:?}, grain {grain}");
     let (mut relevance, mut affected) = (Relevance::new([family.program()]), Vec::new());
     let mut trial = Trial { case, plain, family, instances: BTreeMap::new() };

@@ -18,6 +18,9 @@ use xqview_xdm::{Result, Sequence, Side, Source, SourceNode, parse_document};
 
 const UPDATES: usize = 25;
 
+/// Makes a view's text.
+type Draw = fn(&mut Rng) -> String;
+
 /// One way of maintaining the case's view.
 struct Maintained<'p> {
     label: String,
@@ -64,7 +67,9 @@ impl Case {
     }
 
     fn evaluate(&self, program: &Program) -> Result<String> {
-        self.text(program, Machine::new(program.plan(), self.source.snapshot(Side::New), &self.environment).evaluate())
+        let mut machine = Machine::new(program.declared_plan(), self.source.snapshot(Side::New), &self.environment);
+        let items = machine.evaluate()?;
+        Ok(xqview_instrumentor::StoredView::of(program, &mut machine, &items)?.into_text())
     }
 
     fn can_afford(&self, program: &Program) -> bool {
@@ -73,9 +78,9 @@ impl Case {
     }
 
     /// An unrewritten view. One that starts out failing or all but empty shows little, and is mostly passed over.
-    fn draw_view(&mut self, random: &mut Rng, has_parameters: bool) -> Program {
+    fn draw_view(&mut self, random: &mut Rng, draw: Draw) -> Program {
         loop {
-            let query = queries::query(random, has_parameters);
+            let query = draw(random);
             let plan = compile(&query, &Options::default()).unwrap_or_else(|error| panic!("{query}\n{error}"));
             let program = Program::analysed(plan);
             let is_telling = || self.evaluate(&program).is_ok_and(|text| text.len() > 20);
@@ -190,11 +195,19 @@ impl Case {
     }
 }
 
-fn run_case(seed: u64, tally: &mut Tally) {
+fn xml_case(seed: u64, tally: &mut Tally) {
+    run_case(seed, |random| queries::query(random, false), tally);
+}
+
+fn text_case(seed: u64, tally: &mut Tally) {
+    run_case(seed, queries::text_query, tally);
+}
+
+fn run_case(seed: u64, draw: Draw, tally: &mut Tally) {
     let random = &mut Rng::with_seed(seed);
     let (mut case, alphabet) = Case::draw(seed, random);
-    let plain = case.draw_view(random, false);
-    let rewritten = Program::new(plain.plan().clone());
+    let plain = case.draw_view(random, draw);
+    let rewritten = Program::new(plain.declared_plan().clone());
     let mut views = [
         case.materialize("rewritten", &rewritten, Level::Sparse, 0),
         case.materialize("rewritten", &rewritten, Level::Sparse, [8, 25, 400][random.usize(..3)]),
@@ -247,12 +260,18 @@ fn run<T: Default + std::fmt::Debug>(seeds: Range<u64>, run_case: fn(u64, &mut T
 
 #[test]
 fn a_maintained_view_equals_a_fresh_evaluation() {
-    let tally = run(0..400, run_case);
+    let tally = run(0..400, xml_case);
     // A test that only ever recomputed, or never saw a change, would show nothing.
     assert!(
         tally.translated > 3 * tally.recomputed && tally.deltas > tally.updates && tally.recoveries > 0,
         "{tally:?}"
     );
+}
+
+#[test]
+fn a_json_or_html_view_equals_a_fresh_evaluation() {
+    let tally = run(0..60, text_case);
+    assert!(tally.translated > tally.recomputed && tally.deltas > tally.updates, "{tally:?}");
 }
 
 #[test]
@@ -277,7 +296,26 @@ fn an_iteration_that_the_attribute_index_passes_over_stays_current() {
 }
 
 #[test]
+fn generated_ids_of_constructed_nodes_are_those_of_a_fresh_evaluation() {
+    for query in ["for $a in /r/a return generate-id(<e>{ $a }</e>)", "/r/a[@k] ! <i>{ generate-id(<e>{ . }</e>) }</i>"]
+    {
+        let mut case = Case { source: Source::default(), environment: Environment::default(), story: query.into() };
+        case.source.add("one.xml", parse_document("<r><a/><a/></r>").unwrap()).unwrap();
+        let program = Program::new(compile(query, &Options::default()).unwrap());
+        let mut views = [0, 400].map(|grain| case.materialize("rewritten", &program, Level::Sparse, grain));
+        let insert = "insert node <a k='1'/> as first into /r";
+        for statement in [insert, insert, "delete node /r/a[1]", "delete node /r/a", insert, insert] {
+            case.stage(statement).unwrap();
+            views.iter_mut().for_each(|view| case.translate(view, &mut Tally::default()));
+            case.source.commit();
+            case.check(&program, &views);
+        }
+    }
+}
+
+#[test]
 #[ignore = "takes minutes without optimization"]
 fn a_maintained_view_equals_a_fresh_evaluation_in_many_more_cases() {
-    assert!(run(400..2_400, run_case).updates > 0);
+    assert!(run(400..2_400, xml_case).updates > 0);
+    assert!(run(60..600, text_case).updates > 0);
 }

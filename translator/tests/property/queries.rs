@@ -1,5 +1,7 @@
 //! Random views that use every operator, in several spellings each.
 
+mod texts;
+
 use fastrand::Rng;
 
 use crate::documents::{PROLOG, pick};
@@ -57,22 +59,39 @@ pub fn query(random: &mut Rng, has_parameters: bool) -> String {
         1 => format!("<view>{{ {} }}</view>", generator.content(depth)),
         _ => format!("<view>{{ {} }}</view>", generator.flwor(Sort::Content, depth)),
     };
-    let output = match generator.random.u8(..30) {
-        0 | 1 => "declare option Q{http://www.w3.org/2010/xslt-xquery-serialization}method 'text';",
-        2 => "declare option Q{http://www.w3.org/2010/xslt-xquery-serialization}indent 'yes';",
-        _ => "",
+    let options: &[&str] = match generator.random.u8(..30) {
+        0 | 1 => &["method 'text'"],
+        2 => &["indent 'yes'"],
+        _ => &[],
     };
     if !has_parameters {
-        return format!("{PROLOG}{FUNCTIONS}{output}\n{body}");
+        return with_prolog("", options, &body);
     }
-    let (body, output) = match generator.random.u8(..16) {
-        0 => (format!("try {{ {body} }} catch * {{ <failed/> }}"), output),
-        1 => (format!("for $r in /r return ({body}, $r/*[{}])", generator.by_parameter()), output),
-        2 => (format!("{body}, $mine ! local:marks(.)"), output),
-        3 => (body, "declare option Q{http://www.w3.org/2010/xslt-xquery-serialization}method 'html';"),
-        _ => (body, output),
+    let (body, options) = match generator.random.u8(..16) {
+        0 => (format!("try {{ {body} }} catch * {{ <failed/> }}"), options),
+        1 => (format!("for $r in /r return ({body}, $r/*[{}])", generator.by_parameter()), options),
+        2 => (format!("{body}, $mine ! local:marks(.)"), options),
+        3 => (body, &["method 'html'"][..]),
+        4 => (generator.json(depth), &["method 'json'"][..]),
+        _ => (body, options),
     };
-    format!("{PROLOG}{FUNCTIONS}{PARAMETERS}{output}\n{body}")
+    with_prolog(PARAMETERS, options, &body)
+}
+
+/// A view with the json or the html output method.
+pub fn text_query(random: &mut Rng) -> String {
+    let mut generator = Generator { random, scope: Vec::new(), names: 0, has_parameters: false };
+    let depth = generator.random.usize(1..=3);
+    match generator.random.u8(..8) {
+        0..=4 => with_prolog("", &["method 'json'"], &generator.json(depth)),
+        5 | 6 => with_prolog("", &["method 'html'"], &generator.html(depth.min(2))),
+        _ => with_prolog("", &["method 'html'", "doctype-system 's'", "encoding 'US-ASCII'"], &generator.html(1)),
+    }
+}
+
+fn with_prolog(variables: &str, options: &[&str], body: &str) -> String {
+    let declare = |option| format!("declare option Q{{{}}}{option};", xqview_xdm::ns::OUTPUT);
+    format!("{PROLOG}{FUNCTIONS}{variables}{}\n{body}", options.iter().map(declare).collect::<String>())
 }
 
 impl Generator<'_> {
@@ -412,7 +431,8 @@ impl Generator<'_> {
                 ]);
                 format!("(let $rows := {input} ! <row>{{ @k, {row} }}</row> return {reader})")
             }
-            (21, _) => match self.random.u8(..6) {
+            (21, _) => match self.random.u8(..7) {
+                6 => format!("({} ! generate-id(.))", self.nodes(less)),
                 0 => format!("(try {{ xs:integer({}) }} catch * {{ <bad/> }})", self.key()),
                 1 => format!("for-each({}, function($n) {{ $n/text(), count(root($n)//c) }})", self.nodes(less)),
                 2 => format!("map {{ 'n': {} }}?n", self.nodes(less)),
@@ -438,9 +458,16 @@ impl Generator<'_> {
     }
 
     fn flwor(&mut self, sort: Sort, depth: usize) -> String {
-        let (outer, less) = (self.scope.clone(), depth.saturating_sub(1));
-        let mut text =
-            format!("({}", if self.random.u8(..8) == 0 { self.let_clause(depth) } else { self.for_clause(less) });
+        let outer = self.scope.clone();
+        let text = format!("({}return {})", self.clauses(depth), self.of(sort, depth));
+        self.scope = outer;
+        text
+    }
+
+    /// The clauses before a `return`. Their variables stay in scope.
+    fn clauses(&mut self, depth: usize) -> String {
+        let (outer, less) = (self.scope.len(), depth.saturating_sub(1));
+        let mut text = if self.random.u8(..8) == 0 { self.let_clause(depth) } else { self.for_clause(less) };
         for _ in 0..self.random.usize(..3) {
             text += &match self.random.u8(..11) {
                 0 | 1 => self.for_clause(less),
@@ -454,11 +481,9 @@ impl Generator<'_> {
                     format!("order by {} ", keys.collect::<Vec<_>>().join(", "))
                 }
                 8 => format!("count {} ", self.declare(Sort::Number)),
-                _ => self.group_clause(outer.len()),
+                _ => self.group_clause(outer),
             };
         }
-        text += &format!("return {})", self.of(sort, depth));
-        self.scope = outer;
         text
     }
 

@@ -6,7 +6,7 @@ use xqview_algebra::{Environment, Machine, Options, Program, compile};
 use xqview_instrumentor::{Level, materialize, stored_form};
 use xqview_translator::{Tier, translate};
 use xqview_update_lang::{Statement, StoredView};
-use xqview_xdm::{Side, Source, parse_document};
+use xqview_xdm::{Side, Source, ns, parse_document, serialize};
 
 /// A shop with `size` people, orders and items. There are always three cities and three kinds of item.
 fn shop(size: usize) -> Source {
@@ -64,8 +64,9 @@ fn cost(program: &Program, size: usize) -> Result<(usize, usize), String> {
         view.apply(&delta).unwrap();
         source.commit();
     }
-    let fresh = Machine::new(program.plan(), source.snapshot(Side::New), &environment).evaluate().unwrap();
-    assert_eq!(view.text(), text(&source, fresh));
+    let (plan, snapshot) = (program.declared_plan(), source.snapshot(Side::New));
+    let fresh = Machine::new(plan, snapshot, &environment).evaluate().unwrap();
+    assert_eq!(view.text(), serialize(snapshot, &fresh, &plan.output()).unwrap());
     Ok((work, bytes))
 }
 
@@ -177,4 +178,28 @@ fn constructors_and_functions() {
          local:show(/shop/*)",
         "for $p in //person return try { xs:integer($p/age) } catch * { 0 }",
     ]);
+}
+
+#[test]
+fn json_and_html() {
+    let method = |method: &str, view: &str| format!("declare option Q{{{}}}method '{method}'; {view}", ns::OUTPUT);
+    let json = [
+        "array { for $p in //person return map { 'id': string($p/@id), 'name': string($p/name), 'age': number($p/age) } }",
+        "map { 'count': count(//order), 'orders': array { //order ! [string(@id), array { line/@item/string() }] } }",
+        "array { for $p in //person order by $p/name return map { 'name': $p/name/string() } }",
+        "array { for $p in //person group by $c := string($p/@city) order by $c
+                 return map { 'city': $c, 'size': count($p), 'names': array { $p/name/string() } } }",
+        "declare function local:row($p) { map { 'name': data($p/name), 'spent': sum(root($p)//order[@by = $p/@id]/total) } };
+         let $rows := //person ! local:row(.) return map { 'data': map { 'rows': array { $rows } } }",
+        "array { (for $o in //order order by number($o/total) return map { 'total': $o/total })[position() <= 10] }",
+    ];
+    let html = [
+        "<html><head><title>{ count(//person) }</title></head>
+           <body><ul class='all'>{ for $p in //person return <li id='{ $p/@id }'>{ string($p/name) }<br/></li> }</ul></body></html>",
+        "<div>{ for $p in //person group by $c := string($p/@city) order by $c
+                return <section><h1>{ $c }</h1><ol>{ for $n in $p/name order by $n return <li>{ $n/text() }</li> }</ol></section> }</div>",
+        "<table>{ if (//order) then //order ! <tr><td>{ total }</td></tr> else <tr/> }</table>",
+    ];
+    let views = json.map(|view| method("json", view)).into_iter().chain(html.map(|view| method("html", view)));
+    assert_proportional(&views.collect::<Vec<_>>().iter().map(String::as_str).collect::<Vec<_>>());
 }

@@ -66,10 +66,10 @@ impl Atomic {
     }
 
     /// `cast as` a list type whose items have type `item`.
-    pub fn cast_list(&self, item: Type) -> Result<Vec<Atomic>> {
+    pub fn cast_list(&self, item: Type) -> Result<crate::Sequence> {
         match self.as_text().filter(|_| self.type_of() != Type::AnyUri) {
             Some(text) if lexical::trim(text).is_empty() => Err(invalid(text, item)),
-            Some(text) => lexical::tokens(text).map(|token| derived_string(token, item)).collect(),
+            Some(text) => crate::Sequence::gather(lexical::tokens(text).map(|token| derived_string(token, item))),
             None => Err(Error::new("XPTY0004", format!("an {} cannot be cast to a list", self.type_of()))),
         }
     }
@@ -135,8 +135,8 @@ fn parse(text: &str, target: Type) -> Option<Result<Atomic>> {
 fn qname<U: AsRef<str>>(text: &str, resolve: impl FnOnce(&str) -> Option<U>) -> Result<Atomic> {
     let (prefix, local) = lexical::split_qname(lexical::trim(text)).ok_or_else(|| invalid(text, Type::QName))?;
     match resolve(prefix) {
-        Some(uri) => Ok(Atomic::QName(Name::new(prefix, uri.as_ref(), local))),
-        None if prefix.is_empty() => Ok(Atomic::QName(Name::plain(local))),
+        Some(uri) => Name::checked(prefix, uri.as_ref(), local).map(Atomic::QName),
+        None if prefix.is_empty() => Name::checked("", "", local).map(Atomic::QName),
         None => Err(Error::new("FONS0004", format!("the prefix {} is not bound to a namespace", quote(prefix)))),
     }
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::budget::Charge;
 use crate::{Item, Name, Sequence, Signature};
 
 /// A function item other than a map or an array.
@@ -15,6 +16,17 @@ pub struct Function {
     pub body: Body,
     /// The values that it closes over.
     pub captures: Vec<Sequence>,
+    _charge: Charge,
+}
+
+impl Function {
+    /// A function item of these parts.
+    pub fn new(name: Option<Name>, signature: Arc<Signature>, body: Body, captures: Vec<Sequence>) -> Function {
+        let own_types =
+            if Arc::strong_count(&signature) == 1 { size_of_val(&signature.parameters[..]) + 96 } else { 0 };
+        let _charge = Charge::new(96 + own_types + captures.iter().map(Sequence::weight).sum::<usize>());
+        Function { name, signature, body, captures, _charge }
+    }
 }
 
 /// What calling a [`Function`] does.
@@ -44,7 +56,7 @@ impl Drop for Function {
 
 /// A fold can nest values to any depth, and dropping them recurses as deep.
 pub(super) fn drop_nested<T: Default>(contents: &mut T) {
-    stacker::maybe_grow(64 << 10, 1 << 20, || drop(std::mem::take(contents)));
+    crate::deeper(|| drop(std::mem::take(contents)));
 }
 
 impl Item {

@@ -3,13 +3,33 @@
 use rpds::RedBlackTreeMapSync;
 
 use super::function::drop_nested;
+use crate::budget::Charge;
 use crate::{Atomic, Item, Key, Sequence};
 
 /// An XQuery map. It keeps its entries in the order of their addition, and a clone shares them.
-#[derive(Clone, Debug, Default)]
+#[derive(Debug)]
 pub struct Map {
     entries: RedBlackTreeMapSync<Key, Entry>,
     additions: u64,
+    /// This map's own share of the tree.
+    charge: Charge,
+}
+
+/// The size of one node of the tree.
+const NODE: usize = 64;
+
+impl Default for Map {
+    fn default() -> Map {
+        Map { entries: RedBlackTreeMapSync::default(), additions: 0, charge: Charge::new(NODE) }
+    }
+}
+
+impl Clone for Map {
+    /// A clone is made to be changed, which copies a path of the tree.
+    fn clone(&self) -> Map {
+        let charge = Charge::new(NODE * (2 + self.len().max(1).ilog2() as usize));
+        Map { entries: self.entries.clone(), additions: self.additions, charge }
+    }
 }
 
 #[derive(Debug)]
@@ -17,6 +37,7 @@ struct Entry {
     rank: u64,
     key: Atomic,
     value: Sequence,
+    _charge: Charge,
 }
 
 impl Map {
@@ -40,13 +61,16 @@ impl Map {
         let slot = key.map_key();
         let old = self.entries.get(&slot).map(|entry| entry.rank);
         self.additions += 1;
-        self.entries.insert_mut(slot, Entry { rank: old.unwrap_or(self.additions), key, value });
+        let _charge = Charge::new(2 * NODE + key.weight() + value.weight());
+        self.entries.insert_mut(slot, Entry { rank: old.unwrap_or(self.additions), key, value, _charge });
         old.is_none()
     }
 
     /// Removes the entry under a key, if there is one.
     pub fn remove(&mut self, key: &Atomic) {
-        self.entries.remove_mut(&key.map_key());
+        if self.entries.remove_mut(&key.map_key()) {
+            self.charge.add(NODE);
+        }
     }
 
     /// The entries, oldest first.

@@ -24,7 +24,9 @@ impl Content {
     }
 
     fn add(&mut self, snapshot: Snapshot<'_>, items: &[Item], preserve: bool) -> Result<()> {
+        crate::budget::tick(1)?;
         for item in items {
+            crate::budget::afford(self.run.as_ref().map_or(0, String::len) + 16 * self.children.len())?;
             match item {
                 Item::Atomic(value) => match &mut self.run {
                     Some(run) => _ = write!(run, " {value}"),
@@ -41,7 +43,7 @@ impl Content {
                 }
                 Item::Array(array) => {
                     for member in &array.0 {
-                        stacker::maybe_grow(64 << 10, 1 << 20, || self.add(snapshot, member, preserve))?;
+                        crate::deeper(|| self.add(snapshot, member, preserve))?;
                     }
                 }
                 _ => return Err(Error::new("XQTY0105", "a map or a function cannot be the content of a node")),

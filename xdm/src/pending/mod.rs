@@ -197,10 +197,7 @@ impl PendingUpdates {
     }
 
     /// `fn:put(NODE, URI)`. The list only records it.
-    pub fn put(&mut self, snapshot: Snapshot<'_>, node: &Node, uri: &str) -> Result<()> {
-        if !snapshot.cursor(node).kind().is_container() {
-            return Err(Error::new("FOUP0001", "only a document or an element can be stored"));
-        }
+    pub fn put(&mut self, node: &Node, uri: &str) -> Result<()> {
         if self.puts.iter().any(|put| put.1 == uri) {
             return Err(Error::new("XUDY0031", format!("two nodes would be stored at {uri}")));
         }

@@ -3,7 +3,7 @@
 use ecow::EcoString;
 
 use crate::Kind::{Attribute, Comment, Document, Element, Instruction, Text};
-use crate::{Atomic, Error, Item, Kind, Name, Node, Result, Snapshot, lexical, ns};
+use crate::{Array, Atomic, Error, Item, Kind, Name, Node, Result, Snapshot, lexical, ns};
 
 /// What one kind of update takes as its target.
 pub(super) struct Rule {
@@ -49,11 +49,12 @@ pub(super) fn target<'i>(snapshot: Snapshot<'_>, items: &'i [Item], rule: Rule) 
 /// The atomic values of `items`, joined by spaces.
 pub(super) fn text(snapshot: Snapshot<'_>, items: &[Item]) -> Result<EcoString> {
     let mut text: Option<EcoString> = None;
-    for item in items {
+    for item in &Array::flatten(items)? {
         snapshot.atomize(item, &mut |value| match &mut text {
             Some(text) => [" ", &value.to_text()].into_iter().for_each(|part| text.push_str(part)),
             None => text = Some(value.to_text()),
         })?;
+        crate::budget::afford(text.as_ref().map_or(0, EcoString::len))?;
     }
     Ok(text.unwrap_or_default())
 }
@@ -65,11 +66,9 @@ pub(super) fn name<U: AsRef<str>>(
     kind: Kind,
     resolve: impl Fn(&str) -> Option<U>,
 ) -> Result<Name> {
-    let mut values = Vec::new();
-    items.iter().try_for_each(|item| snapshot.atomize(item, &mut |value| values.push(value)))?;
-    let name = match &values[..] {
-        [Atomic::QName(name)] => *name,
-        [Atomic::String(text) | Atomic::Untyped(text) | Atomic::DerivedString(_, text)] => {
+    let name = match &snapshot.atomized(items)?[..] {
+        [Item::Atomic(Atomic::QName(name))] => *name,
+        [Item::Atomic(Atomic::String(text) | Atomic::Untyped(text) | Atomic::DerivedString(_, text))] => {
             parse_name(lexical::trim(text), kind, resolve)?
         }
         _ => return Err(Error::new("XPTY0004", "a new name must be one QName or one string")),
@@ -98,14 +97,14 @@ fn parse_name<U: AsRef<str>>(text: &str, kind: Kind, resolve: impl Fn(&str) -> O
     }
     let braced = text.strip_prefix("Q{").and_then(|rest| rest.split_once('}'));
     if let Some((uri, local)) = braced.filter(|(uri, local)| !uri.contains('{') && lexical::is_ncname(local)) {
-        return Ok(Name::new("", &lexical::collapse(uri), local));
+        return Name::checked("", &lexical::collapse(uri), local);
     }
     let invalid = |why: &str| Error::new("XQDY0074", format!("'{text}' cannot be a name: {why}"));
     match lexical::split_qname(text).ok_or_else(|| invalid("it is not a QName"))? {
-        ("", local) if kind != Element => Ok(Name::plain(local)),
+        ("", local) if kind != Element => Name::checked("", "", local),
         (prefix, local) => match resolve(prefix) {
-            Some(uri) => Ok(Name::new(prefix, uri.as_ref(), local)),
-            None if prefix.is_empty() => Ok(Name::plain(local)),
+            Some(uri) => Name::checked(prefix, uri.as_ref(), local),
+            None if prefix.is_empty() => Name::checked("", "", local),
             None => Err(invalid("its prefix is not declared")),
         },
     }

@@ -9,7 +9,7 @@ use super::entities::{Reference, bare_ampersand};
 use super::names::Names;
 use super::scanner::{check_comment, split_instruction};
 use super::{Fault, Form, Outcome};
-use crate::{Builder, Tree};
+use crate::{Builder, Tree, budget};
 
 pub(super) struct Reader {
     pub(super) builder: Builder,
@@ -22,6 +22,8 @@ pub(super) struct Reader {
     pub(super) has_declarations: bool,
     /// The depth of each declaration in scope.
     pub(super) declared_at: Vec<usize>,
+    /// Whether a query parses the text, within its budget.
+    is_metered: bool,
 }
 
 impl Reader {
@@ -40,6 +42,7 @@ impl Reader {
             has_root: false,
             has_declarations: false,
             declared_at: Vec::new(),
+            is_metered: budget::is_open(),
         }
     }
 
@@ -95,6 +98,9 @@ impl Reader {
                 Err(error) => Err(explain(error)),
             };
             outcome.map_err(|fault| fault.at(offset))?;
+            if self.is_metered {
+                self.builder.account().and_then(|()| budget::tick(1)).map_err(|error| Fault::from(error).at(offset))?;
+            }
         }
     }
 

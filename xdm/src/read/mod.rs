@@ -33,6 +33,8 @@ pub mod limits {
     pub const DECLARATIONS: usize = 1_024;
     /// The most distinct names in one document.
     pub const NAMES: usize = 1_000_000;
+    /// The most bytes in those names and their namespaces.
+    pub const NAME_BYTES: usize = 64 << 20;
     /// The deepest nesting of entity references.
     pub const ENTITY_DEPTH: usize = 64;
 
@@ -58,6 +60,13 @@ enum Form {
 struct Fault(Box<(String, Option<usize>, bool)>);
 
 type Outcome<T = ()> = std::result::Result<T, Fault>;
+
+impl From<Error> for Fault {
+    /// The reader meets no other errors than those of limits.
+    fn from(error: Error) -> Fault {
+        Fault::limit(error.message())
+    }
+}
 
 impl Fault {
     #[cold]

@@ -12,6 +12,8 @@ pub(super) struct Names {
     elements: HashMap<&'static str, Name>,
     attributes: HashMap<&'static str, Name>,
     interned: foldhash::HashSet<Name>,
+    namespaces: foldhash::HashSet<&'static str>,
+    bytes: usize,
 }
 
 impl Names {
@@ -57,8 +59,16 @@ impl Names {
         if uri.is_empty() && !prefix.is_empty() {
             return Err(Fault::new(format!("the prefix of {spelling} is not declared")));
         }
-        let name = Name::new(prefix, uri, local);
-        self.interned.insert(name);
+        let uri_bytes = if self.namespaces.contains(uri) { 0 } else { uri.len() };
+        if self.bytes + spelling.len() + uri_bytes > limits::NAME_BYTES {
+            let most = limits::NAME_BYTES >> 20;
+            return Err(Fault::limit(format!("the document's distinct names are past the limit of {most} MiB")));
+        }
+        let name = Name::checked(prefix, uri, local)?;
+        if self.interned.insert(name) {
+            self.bytes += spelling.len() + uri_bytes;
+            self.namespaces.insert(name.uri());
+        }
         if self.interned.len() > limits::NAMES {
             return Err(Fault::limit(format!(
                 "the document has more distinct names than the limit of {}",

@@ -4,7 +4,7 @@ use ecow::EcoString;
 
 use super::order::{FIRST_LABEL, LABEL_STEP};
 use super::{Cursor, Kind, NONE, NodeId, ORIGINAL, Record, Tree};
-use crate::Name;
+use crate::{Error, Name, Result, budget};
 
 /// Builds a tree from events. The first node is the root, and may be of any kind.
 ///
@@ -22,6 +22,8 @@ pub struct Builder {
     pub(super) keeps_undeclaration: bool,
     /// The declarations in scope, innermost last, each with the element that makes it.
     scope: Vec<(u32, &'static str, EcoString)>,
+    /// What long names will take when the tree is written. It counts as the tree's own, so that this bounds its text.
+    spelled: usize,
 }
 
 impl Default for Builder {
@@ -35,19 +37,30 @@ impl Builder {
     pub fn with_capacity(nodes: usize, text: usize) -> Builder {
         let mut tree = Tree { records: Vec::with_capacity(nodes), ..Tree::default() };
         tree.text.reserve(text);
-        Builder { tree, open: NONE, top: NONE, flags: ORIGINAL, keeps_undeclaration: false, scope: Vec::new() }
+        Builder {
+            tree,
+            open: NONE,
+            top: NONE,
+            flags: ORIGINAL,
+            keeps_undeclaration: false,
+            scope: Vec::new(),
+            spelled: 0,
+        }
     }
 
     /// A builder of a detached subtree that will go under `parent`.
     pub(super) fn within(tree: Tree, parent: NodeId) -> Builder {
         let bindings = tree.cursor(parent, super::Side::New).namespaces();
         let scope = bindings.iter().map(|&(prefix, uri)| (parent.0, Name::plain(prefix).local(), uri.into())).collect();
-        Builder { tree, open: NONE, top: NONE, flags: 0, keeps_undeclaration: false, scope }
+        Builder { tree, open: NONE, top: NONE, flags: 0, keeps_undeclaration: false, scope, spelled: 0 }
     }
 
     #[inline]
     fn add(&mut self, kind: Kind, name: Name, value: &str) -> u32 {
         let start = if kind.is_container() { NONE } else { self.tree.text.add(value) };
+        if name.is_long() {
+            self.spelled += 2 * name.lexical().len();
+        }
         let mut record = Record {
             parent: self.open,
             next: NONE,
@@ -104,9 +117,30 @@ impl Builder {
         self.last().is_some_and(|last| !self.tree.record(last).kind().is_in_tag())
     }
 
-    /// The bytes that the tree takes so far.
-    pub fn memory(&self) -> usize {
-        self.tree.memory()
+    /// Counts the tree so far against the budget, and fails if it is past that.
+    #[inline]
+    pub fn account(&mut self) -> Result<()> {
+        self.tree.charge.set(self.tree.memory() + self.tree.text.spare() + self.spelled);
+        budget::afford(0)
+    }
+
+    /// Fails unless `bytes` more of text fit in the tree and in the budget.
+    #[inline]
+    pub fn afford(&self, bytes: usize) -> Result<()> {
+        match self.tree.has_room_for(bytes) {
+            true => budget::afford(bytes),
+            false => Err(Error::engine("limit", "a constructed tree cannot hold more than 3.5 GiB of text")),
+        }
+    }
+
+    /// The same for the text of a copy of `node`.
+    #[inline]
+    pub fn afford_copy(&self, node: Cursor<'_>) -> Result<()> {
+        // Most trees are far too small to need a closer look.
+        if self.tree.has_room_for(node.tree.text_len()) {
+            return Ok(());
+        }
+        self.afford(node.values().map(str::len).sum())
     }
 
     /// Opens a document node.
@@ -286,16 +320,24 @@ impl Builder {
         if self.tree.records.is_empty() {
             self.start_document();
         }
-        if self.tree.records.capacity() > 1024 {
+        if self.tree.records.capacity() > 1024 || self.tree.text.spare() > 4096 {
             self.tree.records.shrink_to_fit();
             self.tree.text.shrink();
         }
+        let spare = (self.tree.records.capacity() - self.tree.records.len()) * size_of::<Record>();
+        self.tree.charge.set(size_of::<Tree>() + self.tree.memory() + spare + self.tree.text.spare() + self.spelled);
         self.tree.serial = Tree::next_serial();
         self.tree
     }
 }
 
-impl Cursor<'_> {
+impl<'t> Cursor<'t> {
+    /// The values of all nodes in this subtree, those of attributes included.
+    pub fn values(self) -> impl Iterator<Item = &'t str> {
+        let nodes = std::iter::once(self).chain(self.descendants());
+        nodes.flat_map(|node| std::iter::once(node).chain(node.attributes())).map(Cursor::value)
+    }
+
     /// Whether this element declares `prefix`, or uses it in its own name or an attribute's.
     pub fn fixes_prefix(self, prefix: &str) -> bool {
         self.name().prefix() == prefix

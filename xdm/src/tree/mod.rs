@@ -30,6 +30,7 @@ pub use cursor::Cursor;
 pub use stage::Change;
 
 use crate::Name;
+use crate::budget::Charge;
 
 /// A node's number in its tree. It is fixed while the node lives, and may be reused after.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -170,6 +171,7 @@ pub struct Tree {
     properties: Option<Arc<Properties>>,
     staging: Option<Box<stage::Staging>>,
     indexes: OnceLock<Box<Indexes>>,
+    charge: Charge,
 }
 
 /// Each is built on first use, and then maintained.
@@ -232,10 +234,16 @@ impl Tree {
         self.text.len().saturating_add(bytes) <= Tree::MAX_TEXT
     }
 
+    /// The bytes of all text.
+    pub(crate) fn text_len(&self) -> usize {
+        self.text.len()
+    }
+
     /// A copy in which every node has the same id.
     pub(crate) fn duplicate(&self) -> Tree {
         let (records, text, staging) = (self.records.clone(), self.text.clone(), self.staging.clone());
-        Tree { records, text, staging, properties: self.properties.clone(), indexes: OnceLock::new(), ..*self }
+        let (properties, charge) = (self.properties.clone(), Charge::new(self.memory()));
+        Tree { records, text, staging, properties, indexes: OnceLock::new(), charge, ..*self }
     }
 
     fn indexes(&self) -> &Indexes {

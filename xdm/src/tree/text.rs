@@ -48,6 +48,10 @@ impl Heap {
         self.bytes.len()
     }
 
+    pub(super) fn spare(&self) -> usize {
+        self.bytes.capacity() - self.bytes.len()
+    }
+
     pub(super) fn reserve(&mut self, bytes: usize) {
         self.bytes.reserve(bytes);
     }

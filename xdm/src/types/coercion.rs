@@ -30,13 +30,14 @@ impl SequenceType {
             (ItemType::Atomic(ty), [Item::Node(node)]) => Sequence::one(promote(snapshot.typed_value(node), *ty)?),
             (ItemType::Atomic(ty), [Item::Atomic(value)]) => Sequence::one(promote(value.clone(), *ty)?),
             (ItemType::Atomic(ty), items) => {
-                let mut values = Vec::with_capacity(items.len());
-                for item in items {
-                    snapshot.atomize(item, &mut |value| values.push(promote(value, *ty)))?;
-                }
-                values.into_iter().collect::<Result<_>>()?
+                Sequence::gather(snapshot.atomized(items)?.into_vec().into_iter().map(|item| match item {
+                    Item::Atomic(value) => promote(value, *ty).map(Item::from),
+                    other => Ok(other),
+                }))?
             }
-            (ItemType::Function(Some(signature)), items) => items.iter().map(|item| wrap(item, signature)).collect(),
+            (ItemType::Function(Some(signature)), items) => {
+                Sequence::gather(items.iter().map(|item| Ok(wrap(item, signature))))?
+            }
             _ => value.clone(),
         };
         if self.matches(&converted, snapshot) {
@@ -49,6 +50,9 @@ impl SequenceType {
     /// The error that says how `items` fail to match this type.
     #[cold]
     pub fn mismatch(&self, code: &str, items: &[Item], snapshot: Snapshot<'_>) -> Error {
+        if let Err(spent) = crate::budget::tick(0) {
+            return spent;
+        }
         let found = match (items.iter().find(|item| !self.item.matches(item, snapshot)), items) {
             (Some(item), _) | (None, [item]) => ItemType::of(item, snapshot).to_string(),
             (None, []) => "an empty sequence".to_owned(),
@@ -92,5 +96,5 @@ fn wrap(item: &Item, signature: &Arc<Signature>) -> Item {
         return item.clone();
     }
     let name = if let Item::Function(function) = item { function.name } else { None };
-    Function { name, signature: signature.clone(), body: Body::Coerced, captures: vec![item.clone().into()] }.into()
+    Function::new(name, signature.clone(), Body::Coerced, vec![item.clone().into()]).into()
 }

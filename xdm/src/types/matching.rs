@@ -5,11 +5,16 @@ use super::{ItemType, NodeType, Occurrence, SequenceType, Signature};
 use crate::{AtomicType, Cursor, Item, Kind, Snapshot};
 
 impl SequenceType {
-    /// `instance of`.
+    /// `instance of`. A test of maps or arrays gives up when the budget is spent, and the next tick then fails.
     #[inline]
     pub fn matches(&self, items: &[Item], snapshot: Snapshot<'_>) -> bool {
         self.occurrence.allows(items.len())
             && (matches!(self.item, ItemType::Item) || items.iter().all(|item| self.item.matches(item, snapshot)))
+    }
+
+    /// Maps and arrays share their parts, so a small one can have very many members to test.
+    fn matches_member(&self, items: &[Item], snapshot: Snapshot<'_>) -> bool {
+        crate::budget::tick(1 + items.len()).is_ok() && crate::deeper(|| self.matches(items, snapshot))
     }
 }
 
@@ -22,21 +27,23 @@ impl ItemType {
             (ItemType::Node(ty), Item::Node(node)) => ty.matches(snapshot.cursor(node)),
             (ItemType::Map(keys, values), Item::Map(map)) => {
                 (*keys == AtomicType::AnyAtomic && **values == SequenceType::ANY)
-                    || map.iter().all(|(key, value)| key.type_of().is_a(*keys) && values.matches(value, snapshot))
+                    || map
+                        .iter()
+                        .all(|(key, value)| key.type_of().is_a(*keys) && values.matches_member(value, snapshot))
             }
             (ItemType::Array(members), Item::Array(array)) => {
-                **members == SequenceType::ANY || array.0.iter().all(|member| members.matches(member, snapshot))
+                **members == SequenceType::ANY || array.0.iter().all(|member| members.matches_member(member, snapshot))
             }
             (ItemType::Function(None), _) => item.arity().is_some(),
             (ItemType::Function(Some(wanted)), Item::Function(function)) => function.signature.is_a(wanted),
             (ItemType::Function(Some(wanted)), Item::Map(map)) => {
                 wanted.takes_one(AtomicType::AnyAtomic)
                     && wanted.result.occurrence.allows(0)
-                    && map.iter().all(|(_, value)| wanted.result.matches(value, snapshot))
+                    && map.iter().all(|(_, value)| wanted.result.matches_member(value, snapshot))
             }
             (ItemType::Function(Some(wanted)), Item::Array(array)) => {
                 wanted.takes_one(AtomicType::Integer)
-                    && array.0.iter().all(|member| wanted.result.matches(member, snapshot))
+                    && array.0.iter().all(|member| wanted.result.matches_member(member, snapshot))
             }
             _ => false,
         }

@@ -27,8 +27,9 @@ impl Writer<'_> {
         write: impl Fn(&mut Self, T) -> Result<()>,
     ) -> Result<()> {
         parts.into_iter().enumerate().try_for_each(|(index, part)| {
+            super::step(self.out)?;
             self.out.push_str(if index == 0 { "" } else { separator });
-            stacker::maybe_grow(64 << 10, 1 << 20, || write(self, part))
+            crate::deeper(|| write(self, part))
         })
     }
 

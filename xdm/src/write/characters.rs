@@ -6,7 +6,7 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use unicode_normalization::UnicodeNormalization;
 
 use super::Output;
-use super::escape::character_reference;
+use super::escape::{afford_escaped, character_reference};
 use crate::{Error, Result};
 
 #[derive(Clone, Copy)]
@@ -93,9 +93,11 @@ impl<'o> Characters<'o> {
         out: &mut String,
         write: impl Fn(&str, &mut String) -> Result<()>,
     ) -> Result<()> {
+        afford_escaped(out.len(), text.len(), [text])?;
         let mut start = 0;
         if !self.output.character_map.is_empty() {
             for (index, c) in text.char_indices() {
+                super::step(out)?;
                 if let Some((_, mapped)) = self.output.character_map.iter().find(|entry| entry.0 == c) {
                     write(&self.normalized(&text[start..index]), out)?;
                     self.verbatim(mapped, out)?;

@@ -2,6 +2,8 @@
 
 use std::fmt::Write;
 
+use crate::{Result, budget};
+
 const IN_TEXT: u8 = 1;
 const IN_ATTRIBUTE: u8 = 2;
 
@@ -29,6 +31,17 @@ pub fn escape_text(text: &str, out: &mut String) {
 #[inline]
 pub fn escape_attribute(text: &str, out: &mut String) {
     escape(text, IN_ATTRIBUTE, out);
+}
+
+/// Fails unless the budget has room for `written` bytes and for `texts` with their escapes. They have at most `bytes`
+/// bytes, and are read only if that leaves a doubt.
+#[inline]
+pub(super) fn afford_escaped<'t>(written: usize, bytes: usize, texts: impl IntoIterator<Item = &'t str>) -> Result<()> {
+    if budget::has_room(2 * (written + 6 * bytes)) {
+        return Ok(());
+    }
+    let size = |byte: u8| if matches!(byte, b'&' | b'<' | b'>' | b'"' | b'\r') { 5 } else { 1 };
+    budget::afford(2 * (written + texts.into_iter().flat_map(str::bytes).map(size).sum::<usize>()))
 }
 
 fn escape(mut text: &str, place: u8, out: &mut String) {

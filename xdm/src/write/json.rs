@@ -65,6 +65,7 @@ impl Writer<'_> {
         self.out.push(open);
         let start = self.out.len();
         for (key, value) in members {
+            super::step(self.out)?;
             if self.out.len() > start {
                 self.out.push(',');
             }
@@ -75,7 +76,7 @@ impl Writer<'_> {
                 self.string(&key.to_text())?;
                 self.out.push_str(if self.output.indent { ": " } else { ":" });
             }
-            stacker::maybe_grow(64 << 10, 1 << 20, || self.value(value, depth + 1))?;
+            crate::deeper(|| self.value(value, depth + 1))?;
         }
         if self.output.indent && self.out.len() > start {
             new_line(depth, self.out);

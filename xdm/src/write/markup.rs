@@ -116,9 +116,10 @@ impl<'t> Writer<'_, 't> {
             self.out.push_str(if self.output.method == Method::Html { "\">" } else { "\" />" });
         }
         for child in parent.children() {
+            super::step(self.out)?;
             if !((indents && is_blank(child)) || (has_meta && html::declares_content_type(child))) {
                 start(self.out);
-                stacker::maybe_grow(64 << 10, 1 << 20, || self.node(child, inner))?;
+                crate::deeper(|| self.node(child, inner))?;
             }
         }
         if indents && place.depth > 0 {

@@ -13,8 +13,9 @@ mod xml;
 pub use escape::{escape_attribute, escape_text};
 pub use output::{Method, Output};
 
-use crate::{Builder, Cursor, Error, Item, Kind, Result, Snapshot};
+use crate::{Array, Builder, Cursor, Error, Item, Kind, Result, Snapshot, budget};
 use characters::Characters;
+use escape::afford_escaped;
 
 /// Writes a query's result.
 ///
@@ -35,28 +36,39 @@ pub fn serialize(snapshot: Snapshot<'_>, items: &[Item], output: &Output) -> Res
         Method::Adaptive => adaptive::write(snapshot, items, output, &mut out)?,
         Method::Text => {
             let mut text = String::new();
-            normalize(snapshot, items, output, &mut |piece| match piece {
-                Piece::Text(piece) => text.push_str(piece),
-                Piece::Node(node) if matches!(node.kind(), Kind::Comment | Kind::Instruction) => {}
-                Piece::Node(node) => text.push_str(&node.string_value()),
+            normalize(snapshot, items, output, &mut |piece| {
+                match piece {
+                    Piece::Text(piece) => text.push_str(piece),
+                    Piece::Node(node) if matches!(node.kind(), Kind::Comment | Kind::Instruction) => {}
+                    Piece::Node(node) => text.push_str(&node.string_value()),
+                }
+                step(&text)
             })?;
             characters.mapped(&text, &mut out, |text, out| characters.verbatim(text, out))?;
         }
         _ if output.is_plain_xml() => normalize(snapshot, items, output, &mut |piece| match piece {
-            Piece::Text(text) => escape_text(text, &mut out),
-            Piece::Node(node) => node.write_xml(&mut out),
+            Piece::Text(text) => afford_escaped(out.len(), text.len(), [text]).map(|()| escape_text(text, &mut out)),
+            Piece::Node(node) => node.afford_xml(out.len()).map(|()| node.write_xml(&mut out)),
         })?,
         Method::Xml | Method::Xhtml | Method::Html => {
             let mut builder = Builder::default();
             builder.start_document();
-            normalize(snapshot, items, output, &mut |piece| match piece {
-                Piece::Text(text) => builder.text(text),
-                Piece::Node(node) => _ = builder.copy(node),
+            normalize(snapshot, items, output, &mut |piece| {
+                match piece {
+                    Piece::Text(text) => builder.afford(text.len()).map(|()| builder.text(text))?,
+                    Piece::Node(node) => builder.afford_copy(node).and_then(|()| budget::tick(builder.copy(node)))?,
+                }
+                builder.account()
             })?;
             markup::write(builder.finish().root(), output, &mut out)?;
         }
     }
-    Ok(out)
+    budget::afford(out.len()).map(|()| out)
+}
+
+/// Accounts for one more part of a text, which takes up to twice its length as it grows.
+fn step(out: &str) -> Result<()> {
+    budget::tick(1).and_then(|()| budget::afford(2 * out.len()))
 }
 
 enum Piece<'a> {
@@ -65,29 +77,27 @@ enum Piece<'a> {
 }
 
 /// Sequence normalization: the content of the one document that a sequence stands for.
-fn normalize(snapshot: Snapshot<'_>, items: &[Item], output: &Output, each: &mut dyn FnMut(Piece<'_>)) -> Result<()> {
-    let (mut pending, mut last_was_atomic) = (vec![items.iter()], None);
-    while let Some(items) = pending.last_mut() {
-        let item = match items.next() {
-            None => {
-                pending.pop();
-                continue;
-            }
-            Some(Item::Array(array)) => {
-                pending.extend(array.0.iter().rev().map(|member| member.iter()));
-                continue;
-            }
-            Some(item) => item,
-        };
+fn normalize(
+    snapshot: Snapshot<'_>,
+    items: &[Item],
+    output: &Output,
+    each: &mut dyn FnMut(Piece<'_>) -> Result<()>,
+) -> Result<()> {
+    if items.iter().any(|item| matches!(item, Item::Array(_))) {
+        return normalize(snapshot, &Array::flatten(items)?, output, each);
+    }
+    let mut last_was_atomic = None;
+    for item in items {
+        budget::tick(1)?;
         let is_atomic = matches!(item, Item::Atomic(_));
         match (last_was_atomic.replace(is_atomic), &output.item_separator) {
-            (Some(_), Some(separator)) => each(Piece::Text(separator)),
-            (Some(true), None) if is_atomic => each(Piece::Text(" ")),
+            (Some(_), Some(separator)) => each(Piece::Text(separator))?,
+            (Some(true), None) if is_atomic => each(Piece::Text(" "))?,
             _ => {}
         }
         match item {
-            Item::Atomic(value) => each(Piece::Text(&value.to_text())),
-            Item::Node(node) if !snapshot.cursor(node).kind().is_in_tag() => each(Piece::Node(snapshot.cursor(node))),
+            Item::Atomic(value) => each(Piece::Text(&value.to_text()))?,
+            Item::Node(node) if !snapshot.cursor(node).kind().is_in_tag() => each(Piece::Node(snapshot.cursor(node)))?,
             Item::Node(node) => {
                 let name = snapshot.cursor(node).name();
                 let advice = "take its value with string(), or put it in an element";

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::html;
 use crate::{Error, Name, Result, lexical};
 
 /// The output methods.
@@ -150,6 +151,30 @@ impl Output {
             && self.encoding().eq_ignore_ascii_case("UTF-8")
     }
 
+    /// Whether the text of a map, an array or an element can be joined from the texts of its parts.
+    pub fn is_piecewise(&self) -> bool {
+        matches!(self.method, Method::Json | Method::Html)
+            && !self.indent
+            && (self.character_map.is_empty() && self.cdata_elements.is_empty() && self.normalization_form.is_none())
+    }
+
+    /// Whether the html method always writes both tags of such an element, and its content as that of any other.
+    pub fn writes_content_apart(&self, element: Name) -> bool {
+        let local = element.local();
+        let is_void = html::is_void(local, true) || html::is_void(local, false);
+        !(element.has_namespace() || is_void || html::is_among(local, html::RAW_TEXT) || html::is_among(local, "head"))
+    }
+
+    /// These parameters without those that only the top of a document takes.
+    pub fn for_content(&self) -> Output {
+        Output { doctype_public: None, doctype_system: None, ..self.clone() }
+    }
+
+    /// The parameters that leave as it is a text which these have written.
+    pub fn for_written_text(&self) -> Output {
+        Output { method: Method::Text, media_type: Some(self.media_type().to_owned()), ..Output::default() }
+    }
+
     fn needs_no_declaration(&self) -> bool {
         self.standalone.is_none()
             && self.version.as_ref().is_none_or(|version| version == "1.0")
@@ -191,11 +216,11 @@ fn method(name: &str) -> Option<Method> {
 
 fn element_name<U: AsRef<str>>(text: &str, resolve: impl Fn(&str) -> Option<U>) -> Option<Name> {
     if let Some((uri, local)) = text.strip_prefix("Q{").and_then(|rest| rest.split_once('}')) {
-        return lexical::is_ncname(local).then(|| Name::new("", uri, local));
+        return lexical::is_ncname(local).then(|| Name::checked("", uri, local).ok())?;
     }
     let (prefix, local) = lexical::split_qname(text)?;
     match resolve(prefix) {
-        Some(uri) => Some(Name::new("", uri.as_ref(), local)),
-        None => prefix.is_empty().then(|| Name::plain(local)),
+        Some(uri) => Name::checked("", uri.as_ref(), local).ok(),
+        None => prefix.is_empty().then(|| Name::checked("", "", local).ok())?,
     }
 }

@@ -1,7 +1,7 @@
 //! The one form in which views, fragments and saved documents are written. Equal trees give equal bytes.
 
 use super::{escape_attribute, escape_text};
-use crate::{Cursor, Kind, Tree};
+use crate::{Cursor, Kind, Result, Tree};
 
 impl<'t> Cursor<'t> {
     /// This node as XML. See [`Cursor::write_xml`].
@@ -17,6 +17,12 @@ impl<'t> Cursor<'t> {
     /// Declarations come before attributes, sorted by prefix, and one that repeats a binding in scope is left out.
     pub fn write_xml(self, out: &mut String) {
         write(self, Scope::default(), out);
+    }
+
+    /// Fails unless the budget has room for `written` bytes and for this node's text as XML.
+    #[inline]
+    pub fn afford_xml(self, written: usize) -> Result<()> {
+        super::afford_escaped(written, self.tree().text_len(), [self].into_iter().flat_map(Cursor::values))
     }
 
     /// The same as [`Cursor::write_xml`], for a copy that goes where this node's parent has its equal: an `xmlns=""`

@@ -241,6 +241,8 @@ fn call(op: &Op, primitive: &Primitive, args: &[Shape]) -> (Shape, bool) {
         Primitive::Arithmetic(_) => {
             (scalar(if all(Kinds::NUMBER.or(Kinds::UNTYPED)) { Kinds::NUMBER } else { Kinds::ATOMIC }), false)
         }
+        Primitive::Written(..) => (Shape::one(Kinds::STRING), false),
+        Primitive::Map | Primitive::SquareArray | Primitive::CurlyArray => (Shape::one(Kinds::FUNCTION), false),
         Primitive::Range => (Shape::of(Kinds::NUMBER), false),
         Primitive::Predicate => (Shape::one(Kinds::BOOLEAN), false),
         Primitive::InstanceOf(_) => (Shape::one(Kinds::BOOLEAN), true),

@@ -15,7 +15,8 @@ use std::ops::Range;
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
-use xqview_xdm::{Comparison, Counted, Handle, Item, Sequence, Side};
+use xqview_xdm::budget::{self, Charge};
+use xqview_xdm::{Comparison, Counted, Handle, Item, Result, Sequence, Side};
 
 use bucket::Bucket;
 pub use change::{GroupChange, RowChange};
@@ -24,6 +25,9 @@ pub use keys::{Keys, RowKey};
 
 use super::Watch;
 use crate::plan::{Matching, OpId};
+
+/// About the bytes that the index takes for a key that no other row has.
+const KEY_BYTES: usize = 224;
 
 /// Rows in order, and by key. Only the rows are stored in a file.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -42,6 +46,8 @@ pub struct Table {
     /// Whether instances share it. See [`Table::shared`].
     #[serde(skip)]
     is_shared: bool,
+    #[serde(skip)]
+    _charge: Charge,
 }
 
 /// The new side's rows by key.
@@ -66,15 +72,19 @@ fn group_of(row: &Item) -> Item {
 
 impl Table {
     /// A table of `rows`. With an `owner`, look-ups in it are watched.
-    pub fn new(rows: Sequence, matching: Matching, owner: Option<OpId>) -> Table {
+    pub fn new(rows: Sequence, matching: Matching, owner: Option<OpId>) -> Result<Table> {
         Table::build(rows, matching, owner, false)
     }
 
-    fn build(rows: Sequence, matching: Matching, owner: Option<OpId>, is_shared: bool) -> Table {
-        let (rows, class) = (rows.into_vec().into_iter().map(|row| (row, 1)).collect(), matching.class());
-        let mut table = Table { owner, matching, class, rows, index: None, changes: Default::default(), is_shared };
-        table.reindex();
-        table
+    fn build(rows: Sequence, matching: Matching, owner: Option<OpId>, is_shared: bool) -> Result<Table> {
+        let rows = rows.into_vec();
+        let size = |row: &Item| row.weight() + KEY_BYTES * keys_of(row).iter().map(|keys| keys.len()).sum::<usize>();
+        let _charge = Charge::ahead(rows.iter().map(size).sum())?;
+        let (rows, class) = (rows.into_iter().map(|row| (row, 1)).collect(), matching.class());
+        let mut table =
+            Table { owner, matching, class, rows, index: None, changes: Default::default(), is_shared, _charge };
+        table.build_index(|| budget::tick(1))?;
+        Ok(table)
     }
 
     /// Gives a row's keys, or `None` if they do not fit and that spoils the table.
@@ -87,11 +97,16 @@ impl Table {
 
     /// Builds the keys from the rows, as after reading a file.
     pub fn reindex(&mut self) {
+        let Ok(()) = self.build_index(|| Ok::<_, std::convert::Infallible>(()));
+    }
+
+    fn build_index<E>(&mut self, tick: impl Fn() -> Result<(), E>) -> Result<(), E> {
         let (mut index, mut ranked, mut groups) = (Index::default(), Vec::new(), Vec::new());
         self.index = None;
         for row in self.rows.handles_from(0) {
-            let Some(keys) = self.filer()(&self.rows[row], &mut self.class) else { return };
+            let Some(keys) = self.filer()(&self.rows[row], &mut self.class) else { return Ok(()) };
             for key in keys {
+                tick()?;
                 if key.is_unfit() {
                     index.unfit.insert(row);
                     continue;
@@ -114,6 +129,7 @@ impl Table {
             index.buckets.entry(key).or_default().1 = Some(handle);
         }
         self.index = Some(index);
+        Ok(())
     }
 
     /// How keys match.

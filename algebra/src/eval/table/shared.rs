@@ -11,7 +11,7 @@ use crate::plan::{Matching, OpId};
 
 impl Table {
     /// A table of `rows` for all instances of a family.
-    pub fn shared(rows: Sequence, matching: Matching, owner: OpId) -> Table {
+    pub fn shared(rows: Sequence, matching: Matching, owner: OpId) -> xqview_xdm::Result<Table> {
         Table::build(rows, matching, Some(owner), true)
     }
 

@@ -54,7 +54,7 @@ pub struct Limits {
     /// The longest that one query, statement or translation may run [default: 5s]
     #[arg(long, value_name = "TIME", value_parser = time)]
     time_limit: Option<Duration>,
-    /// The most that one sequence, string or constructed tree may take [default: 1G, or a sixth of the memory]
+    /// About the most that one evaluation, statement or translation may hold [default: 1G, or a sixth of the memory]
     #[arg(long, value_name = "SIZE", value_parser = size)]
     memory_limit: Option<usize>,
     /// Stop the running queries whenever the process grows past this [default: three quarters of the memory]
