@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap, VecDeque};
 
 use serde::{Deserialize, Serialize};
 
-use crate::record::{Change, Entry, Key, Record, Webhook};
+use crate::record::{Change, Entry, Key, Mark, Record, Webhook};
 
 /// How many of the latest idempotency keys are kept.
 const KEYS: usize = 100_000;
@@ -15,8 +15,8 @@ pub(crate) struct Ledger {
     pub(crate) version: u64,
     /// The place in the log of the last entry applied.
     pub(crate) position: u64,
-    /// The id of the last entry that had records.
-    pub(crate) last_entry: u64,
+    /// The last entry that had records.
+    pub(crate) last_entry: Mark,
     /// The bytes of the entries since one promised a checkpoint.
     pub(crate) unsaved: u64,
     pub(crate) keys: Keys,
@@ -67,7 +67,7 @@ impl Ledger {
         self.position = position;
         self.unsaved = if entry.promises_checkpoint { 0 } else { self.unsaved + bytes as u64 };
         if !entry.records.is_empty() {
-            self.last_entry = entry.id;
+            self.last_entry = Mark { position, id: entry.id };
         }
     }
 

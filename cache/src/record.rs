@@ -4,9 +4,11 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use xqview_algebra::envelope::{Envelope, encode};
 use xqview_maintainer::Result;
-use xqview_maintainer::internal::engine_error;
+use xqview_maintainer::internal::{engine_error, error};
 use xqview_update_lang::Update;
 use xqview_xdm::Properties;
+
+use crate::code::codes;
 
 const ENVELOPE: Envelope =
     Envelope { magic: *b"\x89XQVLOG\n", version: 1, noun: "store", remedy: "restore a backup into an empty store" };
@@ -16,17 +18,24 @@ const ENVELOPE: Envelope =
 pub(crate) struct Entry {
     /// Random, so that its author knows it again.
     pub(crate) id: u64,
-    /// The position that its author was at. Anywhere but right after that, its records count for nothing.
-    pub(crate) after: u64,
-    /// The id of the last entry with records that its author had applied.
-    pub(crate) previous: u64,
+    /// The last entry with records that its author had applied. It counts only if no other has come since.
+    pub(crate) previous: Mark,
     /// A random number that names the process that wrote it.
     pub(crate) author: u64,
     /// Whether its author gives a shared log a checkpoint of the state after it.
     pub(crate) promises_checkpoint: bool,
     /// In an entry without records: how many milliseconds others should wait for the author's next entry.
     pub(crate) turn: u32,
+    /// In place of its records: the shared log's object that holds the whole entry.
+    pub(crate) object: Option<String>,
     pub(crate) records: Vec<Record>,
+}
+
+/// An entry's position and id.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Mark {
+    pub(crate) position: u64,
+    pub(crate) id: u64,
 }
 
 /// The effects of one write.
@@ -114,9 +123,21 @@ impl Entry {
         Ok(ENVELOPE.seal(&encode(self).map_err(engine_error)?).into())
     }
 
-    /// Reads the entry at a position. A log need not enforce an append's condition, as one that broke it is void.
-    pub(crate) fn at(position: u64, bytes: &[u8]) -> Result<Entry> {
+    /// Reads the entry that comes next where `last` was the last with records. One whose condition fails is void, and
+    /// reads as empty. Every reader of a log judges that alike.
+    pub(crate) fn read(bytes: &[u8], last: Mark) -> Result<Entry> {
         let entry: Entry = ENVELOPE.open(bytes).and_then(|mut payload| payload.next_value()).map_err(engine_error)?;
-        Ok(if entry.records.is_empty() || entry.after == position - 1 { entry } else { Entry::default() })
+        if entry.previous == last || (entry.records.is_empty() && entry.object.is_none()) {
+            Ok(entry)
+        } else if entry.previous.position < last.position {
+            Ok(Entry::default())
+        } else {
+            Err(error(codes::STORE, "it follows an entry that this server has not seen, so the log has lost some"))
+        }
+    }
+
+    /// The same without its records.
+    pub(crate) fn head(&self) -> Entry {
+        Entry { object: None, records: Vec::new(), ..*self }
     }
 }

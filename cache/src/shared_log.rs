@@ -18,9 +18,17 @@ pub trait SharedLog: Debug + Send + Sync {
     /// The last position, or 0. It is at least that of every append that has been acknowledged to anyone.
     fn head(&self) -> Result<u64>;
 
-    /// Appends an entry if the last position is `after`, or in any case, and says whether it now follows `after`.
-    /// After an error the entry may be in the log or not.
-    fn append(&self, after: Option<u64>, entry: Bytes) -> Result<bool>;
+    /// Appends an entry, and gives its position. After an error the entry may be in the log or not.
+    fn append(&self, entry: Bytes) -> Result<u64>;
+
+    /// The size of the longest entry.
+    fn max_entry(&self) -> usize;
+
+    /// Stores a longer one, and gives a name for it. It is kept until there is a checkpoint past `after`.
+    fn put_object(&self, after: u64, entry: Bytes) -> Result<String>;
+
+    /// What [`SharedLog::put_object`] stored.
+    fn object(&self, name: &str) -> Result<Bytes>;
 
     /// From now on gives `sink` the entries after a position, in order, through any outage. It may repeat some, and
     /// skips those that were trimmed. This replaces any earlier sink.

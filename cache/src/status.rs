@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use serde::Serialize;
 use xqview_maintainer::{Counters, internal};
 
+use crate::record::Entry;
 use crate::shared::Shared;
 use crate::state::State;
 use crate::view::CachedView;
@@ -20,6 +21,14 @@ pub(crate) struct Tally {
     pub(crate) checkpoints: AtomicU64,
     pub(crate) log_bytes: AtomicU64,
     pub(crate) outbox: AtomicU64,
+}
+
+impl Tally {
+    /// Counts an entry of this server's.
+    pub(crate) fn count(&self, entry: &Entry) {
+        self.writes.fetch_add(entry.records.len() as u64, Relaxed);
+        self.appends.fetch_add(1, Relaxed);
+    }
 }
 
 /// How a cache stands. Counts are since it was opened.

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use async_nats::header::NATS_SEQUENCE;
+use bytes::Bytes;
 use futures_util::{StreamExt, stream};
 use xqview_cache::Sink;
 use xqview_maintainer::Result;
@@ -57,25 +58,23 @@ pub(crate) async fn follow(link: Arc<Link>, position: u64, sink: Sink) {
 }
 
 impl Follower {
-    async fn take(&mut self, position: u64, payload: bytes::Bytes) -> Result<()> {
+    async fn take(&mut self, position: u64, payload: Bytes) -> Result<()> {
         self.fetch_to(position.saturating_sub(1)).await?;
         if position == self.position + 1 {
-            self.give(position, payload).await?;
+            self.give(position, Some(payload));
         }
         Ok(())
     }
 
-    async fn give(&mut self, position: u64, payload: bytes::Bytes) -> Result<()> {
-        (self.sink)(position, Some(self.link.entry_of(payload).await?));
+    fn give(&mut self, position: u64, entry: Option<Bytes>) {
+        (self.sink)(position, entry);
         self.position = position;
-        Ok(())
     }
 
     async fn fetch_to(&mut self, last: u64) -> Result<()> {
         let trimmed = self.link.extent.borrow().first.saturating_sub(1);
         if self.position < trimmed {
-            (self.sink)(trimmed, None);
-            self.position = trimmed;
+            self.give(trimmed, None);
         }
         if self.position >= last {
             return Ok(());
@@ -85,7 +84,7 @@ impl Follower {
         while let Some(message) = fetched.next().await {
             let message =
                 message.map_err(|cause| self.link.failure(format!("entry {}: {cause}", self.position + 1)))?;
-            self.give(message.sequence, message.payload).await?;
+            self.give(message.sequence, Some(message.payload));
         }
         Ok(())
     }

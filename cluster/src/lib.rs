@@ -1,7 +1,6 @@
 //! The log that servers share, on NATS JetStream. `docs/deployment.md` gives the streams and subjects.
 //!
-//! JetStream orders and replicates the entries, and refuses an append whose condition fails. The rest of a cluster's
-//! logic is the cache's.
+//! JetStream orders and replicates the entries. The rest of a cluster's logic is the cache's.
 
 mod follow;
 mod link;
@@ -58,8 +57,20 @@ impl SharedLog for NatsLog {
         self.runtime().block_on(self.link.extent()).map(|extent| extent.last)
     }
 
-    fn append(&self, after: Option<u64>, entry: Bytes) -> Result<bool> {
-        self.runtime().block_on(self.link.append(after, entry))
+    fn append(&self, entry: Bytes) -> Result<u64> {
+        self.runtime().block_on(self.link.append(entry))
+    }
+
+    fn max_entry(&self) -> usize {
+        self.link.max_payload()
+    }
+
+    fn put_object(&self, after: u64, entry: Bytes) -> Result<String> {
+        self.runtime().block_on(self.link.put_entry(after, &entry))
+    }
+
+    fn object(&self, name: &str) -> Result<Bytes> {
+        self.runtime().block_on(self.link.get(name))
     }
 
     fn follow(&self, after: u64, sink: Sink) {

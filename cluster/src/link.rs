@@ -5,8 +5,6 @@ use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use async_nats::connection::State;
-use async_nats::jetstream::context::PublishErrorKind;
-use async_nats::jetstream::message::PublishMessage;
 use async_nats::jetstream::stream::{Config, Info, Republish, Stream};
 use async_nats::jetstream::{self, Context};
 use async_nats::{Client, Event};
@@ -54,8 +52,6 @@ pub(crate) struct Link {
     causes: Arc<Mutex<[String; 2]>>,
     /// Why entries that are in the stream are not being followed.
     pub(crate) stall: Mutex<Option<String>>,
-    /// The last entry that this server put in the object store, which it need not fetch again.
-    pub(crate) own_object: Mutex<Option<(String, Bytes)>>,
 }
 
 impl Link {
@@ -88,7 +84,6 @@ impl Link {
             answered: Mutex::new(Instant::now()),
             causes,
             stall: Mutex::default(),
-            own_object: Mutex::default(),
         })
     }
 
@@ -105,7 +100,7 @@ impl Link {
     }
 
     /// The client would keep a request until it is connected again, long after its caller was refused.
-    fn check_connection(&self) -> Result<()> {
+    pub(crate) fn check_connection(&self) -> Result<()> {
         match self.client.connection_state() {
             State::Connected => Ok(()),
             _ => Err(self.failure(&self.causes.lock()[0])),
@@ -182,24 +177,10 @@ impl Link {
         }
     }
 
-    pub(crate) async fn append(&self, after: Option<u64>, entry: Bytes) -> Result<bool> {
+    pub(crate) async fn append(&self, entry: Bytes) -> Result<u64> {
         self.check_connection()?;
-        let (payload, object) = self.payload_of(entry, after.unwrap_or(0) + 1).await?;
-        let mut message = PublishMessage::build().payload(payload);
-        if let Some(after) = after {
-            message = message.expected_last_sequence(after);
-        }
-        match async { self.context.send_publish(self.subject("log"), message).await?.await }.await {
-            Ok(ack) => Ok(after.is_some_and(|after| ack.sequence == after + 1)),
-            Err(refusal) if refusal.kind() == PublishErrorKind::WrongLastSequence => {
-                self.extent.send_modify(|extent| extent.last = extent.last.max(after.unwrap_or(0) + 1));
-                if let Some(name) = object {
-                    self.discard(&name).await;
-                }
-                Ok(false)
-            }
-            Err(cause) => Err(self.failure(cause)),
-        }
+        let acknowledged = async { self.context.publish(self.subject("log"), entry).await?.await }.await;
+        acknowledged.map(|ack| ack.sequence).map_err(|cause| self.failure(cause))
     }
 }
 

@@ -11,8 +11,6 @@ use xqview_maintainer::Result;
 
 use crate::link::{Link, TIMEOUT};
 
-/// What a message starts with if it only names an object. No entry starts so.
-const POINTER: &[u8] = b"object ";
 /// An object's name is its kind, its position in the log, and a random number, with hyphens between.
 const ENTRY: &str = "entry";
 const CHECKPOINT: &str = "checkpoint";
@@ -38,40 +36,18 @@ impl Link {
     }
 
     async fn objects(&self) -> Result<ObjectStore> {
+        self.check_connection()?;
         self.context.get_object_store(&self.name).await.map_err(|cause| self.failure(cause))
     }
 
     /// The longest payload. A third is left for base64, in which NATS sends a message that is asked for by number.
-    fn max_payload(&self) -> usize {
+    pub(crate) fn max_payload(&self) -> usize {
         self.client.server_info().max_payload.min(1 << 20) * 2 / 3
     }
 
-    /// The message for an entry that is meant for a position, and the object that this names, if any.
-    pub(crate) async fn payload_of(&self, entry: Bytes, position: u64) -> Result<(Bytes, Option<String>)> {
-        if entry.len() <= self.max_payload() {
-            return Ok((entry, None));
-        }
-        let name = object_name(ENTRY, position);
-        self.put(&name, &entry).await?;
-        *self.own_object.lock() = Some((name.clone(), entry));
-        Ok(([POINTER, name.as_bytes()].concat().into(), Some(name)))
-    }
-
-    pub(crate) async fn entry_of(&self, payload: Bytes) -> Result<Bytes> {
-        let Some(name) = payload.strip_prefix(POINTER).map(String::from_utf8_lossy) else { return Ok(payload) };
-        let own = self.own_object.lock().take_if(|own| own.0 == name);
-        match own {
-            Some((_, entry)) => Ok(entry),
-            None => self.get(&name).await,
-        }
-    }
-
-    /// Deletes an object. If that fails, a later checkpoint does it.
-    pub(crate) async fn discard(&self, name: &str) {
-        self.own_object.lock().take_if(|own| own.0 == name);
-        if let Ok(objects) = self.objects().await {
-            let _ = objects.delete(name).await;
-        }
+    pub(crate) async fn put_entry(&self, after: u64, entry: &[u8]) -> Result<String> {
+        let name = object_name(ENTRY, after);
+        self.put(&name, entry).await.map(|()| name)
     }
 
     pub(crate) async fn checkpoint(&self) -> Result<Option<Bytes>> {
@@ -92,7 +68,7 @@ impl Link {
         self.stream().await?.purge().sequence(position).await.map_err(|cause| self.failure(cause))?;
         for name in self.names().await? {
             if kind_and_position(&name).is_some_and(|(_, at)| at < position) {
-                self.discard(&name).await;
+                self.objects().await?.delete(name).await.map_err(|cause| self.failure(cause))?;
             }
         }
         Ok(())
@@ -104,7 +80,7 @@ impl Link {
         self.objects().await?.put(metadata, &mut bytes).await.map(drop).map_err(|cause| self.failure(cause))
     }
 
-    async fn get(&self, name: &str) -> Result<Bytes> {
+    pub(crate) async fn get(&self, name: &str) -> Result<Bytes> {
         let mut object = self.objects().await?.get(name).await.map_err(|cause| self.failure(cause))?;
         let mut bytes = Vec::with_capacity(object.info.size.min(1 << 30) + 1);
         // The client waits for ever for chunks that were deleted meanwhile.

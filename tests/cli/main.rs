@@ -9,6 +9,8 @@ mod limits;
 mod maintain;
 mod query;
 mod scratch;
+#[cfg(feature = "server")]
+mod serve;
 mod streams;
 mod triggers;
 mod xmark;

@@ -21,7 +21,7 @@ fn with_views() -> (Scratch, Vec<String>) {
 }
 
 /// The same, with `auction.xml`, `updates.xqu` and the results in `expected/`.
-fn with_stream(factor: &str) -> (Scratch, Vec<String>) {
+pub fn with_stream(factor: &str) -> (Scratch, Vec<String>) {
     let (scratch, views) = with_views();
     for (stem, extension) in [("auction", "xml"), ("updates", "xqu")] {
         let packed = shared(&format!("xmark/{stem}-{factor}.{extension}.xz"));
@@ -34,7 +34,7 @@ fn with_stream(factor: &str) -> (Scratch, Vec<String>) {
 
 /// Compares two files as canonical XML, which a program other than the one under test makes.
 #[track_caller]
-fn assert_same(scratch: &Scratch, found: &str, expected: &str) {
+pub fn assert_same(scratch: &Scratch, found: &str, expected: &str) {
     let canonical = |file| Ran::of(scratch.program("xmllint").args(["--huge", "--c14n", file])).ok();
     assert!(canonical(found) == canonical(expected), "{found} differs from {expected}");
 }

@@ -3,7 +3,6 @@
 //! Each statement must see those before it, so all but the last are applied before the batch is logged. The state stays
 //! locked meanwhile, their lines are held back, and their inverses undo them if the log refuses the batch.
 
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
@@ -27,6 +26,8 @@ const MAX_TIME: Duration = Duration::from_millis(20);
 
 pub(super) struct Batch<'s> {
     shared: &'s Shared,
+    /// The last position that is applied.
+    pub(super) after: u64,
     /// The bytes of the log since an entry promised a checkpoint.
     pub(super) unsaved: u64,
     pub(super) entry: Entry,
@@ -42,6 +43,11 @@ pub(super) struct Batch<'s> {
 }
 
 impl Batch<'_> {
+    /// How many writes it has.
+    pub(super) fn len(&self) -> usize {
+        self.outcomes.len()
+    }
+
     /// The entry's bytes, unless there is nothing to log.
     pub(super) fn encode(&self) -> Result<Option<Bytes>> {
         (!self.entry.records.is_empty()).then(|| self.entry.to_bytes()).transpose()
@@ -64,10 +70,10 @@ impl Writer {
     /// Runs the writes at the front of the queue: some statements, or one write of another kind.
     pub(super) fn prepare_batch<'s>(&mut self, shared: &'s Shared) -> Batch<'s> {
         let Ledger { position: after, last_entry: previous, unsaved, .. } = shared.read().ledger;
-        let entry = Entry { id: fastrand::u64(1..), after, previous, author: shared.author, ..Entry::default() };
+        let entry = Entry { id: fastrand::u64(1..), previous, author: shared.author, ..Entry::default() };
         let (outcomes, inverses, lines, made) = Default::default();
         let mut batch =
-            Batch { shared, unsaved, entry, outcomes, state: None, inverses, lines, made, cost: Duration::ZERO };
+            Batch { shared, after, unsaved, entry, outcomes, state: None, inverses, lines, made, cost: Duration::ZERO };
         let mut started = Instant::now();
         for pending in self.queue.iter_mut().take(MAX_WRITES) {
             let is_statement = matches!(pending.write.request, Request::Update(_));
@@ -99,7 +105,7 @@ impl Writer {
 
     /// Applies the rest of a batch that the log has taken as `bytes` bytes, publishes it, and answers its writes.
     pub(super) fn finish(&mut self, batch: Batch<'_>, bytes: usize) {
-        let Batch { shared, entry, outcomes, state, inverses, mut lines, mut made, cost, .. } = batch;
+        let Batch { shared, after, entry, outcomes, state, inverses, mut lines, mut made, cost, .. } = batch;
         if !entry.records.is_empty() {
             let (mut state, started) = (state.unwrap_or_else(|| shared.write()), Instant::now());
             if let Some(Request::PutDocument { parsed, .. }) = self.queue.front_mut().map(|it| &mut it.write.request) {
@@ -112,10 +118,9 @@ impl Writer {
                     .apply(shared, record, entry.author, made, &mut lines)
                     .expect("a record is tried before it is made");
             }
-            state.ledger.note_entry(&entry, entry.after + 1, bytes);
+            state.ledger.note_entry(&entry, after + 1, bytes);
             shared.publish(&mut state, lines);
-            shared.tally.writes.fetch_add(entry.records.len() as u64, Relaxed);
-            shared.tally.appends.fetch_add(1, Relaxed);
+            shared.tally.count(&entry);
             self.checkpoints.owe(bytes, cost + started.elapsed());
         }
         self.queue.drain(..outcomes.len()).zip(outcomes).for_each(|(pending, outcome)| pending.answer(outcome));

@@ -2,6 +2,7 @@
 
 mod batch;
 mod checkpoints;
+mod contest;
 mod member;
 mod prepare;
 
@@ -131,7 +132,8 @@ impl Writer {
         self.install(loaded);
         while let Some(bytes) = store.replay(position + 1)? {
             position += 1;
-            let applied = Entry::at(position, &bytes).and_then(|entry| self.apply(&entry, position, bytes.len()));
+            let last = self.shared.read().ledger.last_entry;
+            let applied = Entry::read(&bytes, last).and_then(|entry| self.apply(&entry, position, bytes.len()));
             applied.map_err(|cause| store.damaged(&format!("entry {position} of its log does not apply: {cause}")))?;
         }
         self.join_first(log)
@@ -190,7 +192,7 @@ impl Writer {
         let batch = self.prepare_batch(&shared);
         let logged = batch.encode().and_then(|entry| match (&entry, store) {
             (Some(bytes), Some(store)) => {
-                let appended = store.append(batch.entry.after + 1, std::slice::from_ref(bytes));
+                let appended = store.append(batch.after + 1, std::slice::from_ref(bytes));
                 *shared.store_fault.lock() = appended.as_ref().err().map(|error| error.message().to_owned());
                 appended.map(|()| entry)
             }

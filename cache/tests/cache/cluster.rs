@@ -12,11 +12,12 @@ use crate::shop::*;
 #[derive(Default)]
 struct Log {
     entries: Vec<Bytes>,
+    objects: Vec<Bytes>,
     trimmed: usize,
     checkpoint: Option<(u64, Bytes)>,
     /// Each link's sink.
     sinks: Vec<Option<Sink>>,
-    /// If present, it loses requests and answers, and ignores conditions.
+    /// If present, it loses requests and answers.
     mischief: Option<fastrand::Rng>,
     is_down: bool,
 }
@@ -63,17 +64,30 @@ impl SharedLog for Link {
         Ok(self.0.log().entries.len() as u64)
     }
 
-    fn append(&self, after: Option<u64>, entry: Bytes) -> Result<bool> {
+    fn append(&self, entry: Bytes) -> Result<u64> {
         // Others get to append in between.
         std::thread::sleep(std::time::Duration::from_micros(300));
         let mut log = self.0.log();
         let roll = log.mischief.as_mut().map_or(99, |random| random.u32(..100));
-        let is_next = after.is_none_or(|after| after == log.entries.len() as u64);
-        if roll >= 2 && (is_next || roll < 20) {
+        if roll >= 2 {
             log.entries.push(entry.clone());
             log.sinks.iter().flatten().for_each(|sink| sink(log.entries.len() as u64, Some(entry.clone())));
         }
-        if roll < 10 { no_answer() } else { Ok(is_next) }
+        if roll < 10 { no_answer() } else { Ok(log.entries.len() as u64) }
+    }
+
+    fn max_entry(&self) -> usize {
+        180
+    }
+
+    fn put_object(&self, _: u64, entry: Bytes) -> Result<String> {
+        let objects = &mut self.0.log().objects;
+        objects.push(entry);
+        Ok((objects.len() - 1).to_string())
+    }
+
+    fn object(&self, name: &str) -> Result<Bytes> {
+        Ok(self.0.log().objects[name.parse::<usize>().unwrap()].clone())
     }
 
     fn follow(&self, after: u64, sink: Sink) {
@@ -206,4 +220,33 @@ fn a_limited_server_holds_and_answers_for_its_documents_only() {
     assert_eq!(code(limited.backup()), codes::ELSEWHERE);
     drop(limited);
     assert_eq!(read(&cluster.open(&folder, None).unwrap(), "all", &[]), "2");
+}
+
+#[test]
+fn a_slow_statement_gets_its_turn_among_quick_ones() {
+    let cluster = Cluster::default();
+    let ((quick, _one), (slow, _two)) = (cluster.join(), cluster.join());
+    stock(&quick);
+    std::thread::scope(|scope| {
+        let written = scope.spawn(|| update(&slow, "insert node count((1 to 20000)[. mod 7 = 1]) into /shop"));
+        while !written.is_finished() {
+            quick.write(restock(1)).unwrap();
+        }
+    });
+    assert!(slow.status().conflicts > 0);
+}
+
+#[test]
+fn a_server_stops_following_a_log_that_has_lost_what_it_applied() {
+    let cluster = Cluster::default();
+    let (ahead, _folder) = cluster.join();
+    stock(&ahead);
+    cluster.log().entries.pop();
+    let (other, _folder) = cluster.join();
+    (0..2).for_each(|_| drop(other.write(restock(1)).unwrap()));
+    eventually(|| ahead.status().outage.is_some_and(|cause| cause.contains("has lost")));
+    assert_eq!(
+        (code(ahead.write(restock(1))), read(&ahead, "total", &[])),
+        (codes::UNAVAILABLE.into(), "<total>0</total>".into())
+    );
 }

@@ -1,0 +1,8 @@
+//! `xqview serve` as a process: killed, restarted and clustered.
+
+#[cfg(feature = "nats")]
+mod cluster;
+mod kill;
+#[cfg(feature = "nats")]
+mod nats;
+mod process;
