@@ -43,6 +43,10 @@ pub(crate) struct Shared {
     pub(crate) store_fault: Mutex<Option<String>>,
     /// Why the shared log is not being followed.
     pub(crate) log_fault: Mutex<Option<String>>,
+    /// Why the shared log did not take the last checkpoint.
+    pub(crate) upload_fault: Mutex<Option<String>>,
+    /// It takes no more writes, and later materializes no more instances.
+    pub(crate) is_closing: AtomicBool,
     pub(crate) is_closed: AtomicBool,
 }
 
@@ -61,6 +65,8 @@ impl Shared {
             queued: AtomicUsize::new(0),
             store_fault: Mutex::default(),
             log_fault: Mutex::default(),
+            upload_fault: Mutex::default(),
+            is_closing: AtomicBool::new(false),
             is_closed: AtomicBool::new(false),
             options,
         }

@@ -36,7 +36,7 @@ impl Tally {
 pub struct Status {
     /// The last version that readers see.
     pub version: u64,
-    /// Why the last write to the store failed, until one succeeds.
+    /// Why the last write to the store, or the last checkpoint for a shared log, failed, until one succeeds.
     pub store_fault: Option<String>,
     /// Why it is cut off from its shared log.
     pub outage: Option<String>,
@@ -106,7 +106,7 @@ impl Status {
         let outage = || shared.membership.as_ref()?.log.outage();
         Status {
             version: shared.version(),
-            store_fault: shared.store_fault.lock().clone(),
+            store_fault: shared.store_fault.lock().clone().or_else(|| shared.upload_fault.lock().clone()),
             outage: shared.log_fault.lock().clone().or_else(outage),
             queued: shared.queued.load(Relaxed),
             writes: tally.writes.load(Relaxed),

@@ -6,6 +6,7 @@ mod dataset;
 mod experiments;
 mod generator;
 mod peer;
+mod process;
 mod random;
 mod report;
 mod scale;

@@ -1,5 +1,6 @@
 //! Repeated measurements and their statistics.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -52,6 +53,27 @@ pub(crate) fn repeat(budget: Duration, at_least: usize, mut run: impl FnMut() ->
         samples.push(run()?);
     }
     Ok(samples)
+}
+
+/// Has threads take statements in turn until `budget` is spent. `run` gets a thread's number, and says whether the
+/// statement succeeded: out of their order, a few find their targets gone. Only those that did are timed.
+pub(crate) fn concurrently(
+    statements: &[String],
+    threads: usize,
+    budget: Duration,
+    run: impl Fn(usize, &str) -> bool + Sync,
+) -> Samples {
+    let (next, start) = (AtomicUsize::new(0), Instant::now());
+    let thread = &|number| {
+        let taken =
+            std::iter::from_fn(|| statements.get(next.fetch_add(1, Relaxed)).filter(|_| start.elapsed() < budget));
+        let times = taken.map(|text| timed(|| run(number, text)));
+        times.filter_map(|(time, is_done)| is_done.then_some(time.as_secs_f64())).collect::<Vec<_>>()
+    };
+    std::thread::scope(|scope| {
+        let threads: Vec<_> = (0..threads).map(|number| scope.spawn(move || thread(number))).collect();
+        Samples(threads.into_iter().flat_map(|thread| thread.join().unwrap_or_default()).collect())
+    })
 }
 
 #[cfg(test)]

@@ -22,6 +22,9 @@ use crate::{SharedLog, Write};
 
 /// How long the log may send nothing to a server that is catching up.
 const PATIENCE: Duration = Duration::from_secs(60);
+/// How often a checkpoint is offered to the log, and the pause between tries.
+const UPLOADS: usize = 10;
+const UPLOAD_PAUSE: Duration = Duration::from_secs(2);
 /// Another server takes the outbox over when its sender has been silent this long.
 const LEASE: Duration = Duration::from_secs(6);
 
@@ -238,8 +241,16 @@ impl Writer {
         let earlier = self.member().uploading.take();
         self.member().uploading = Some(std::thread::spawn(move || {
             earlier.map(JoinHandle::join);
-            // If this fails, the log stays whole until the next one.
-            let _ = checkpoint.and_then(|checkpoint| log.save_checkpoint(position, checkpoint.to_backup()?.into()));
+            let backup = checkpoint.and_then(|checkpoint| checkpoint.to_backup()).map(Bytes::from);
+            for _ in 0..UPLOADS {
+                let saved = backup.clone().and_then(|backup| log.save_checkpoint(position, backup));
+                *shared.upload_fault.lock() = saved.as_ref().err().map(|it| format!("the log is not trimmed: {it}"));
+                // After the last try the log stays whole until the next checkpoint.
+                if saved.is_ok() || shared.is_closing.load(Relaxed) {
+                    break;
+                }
+                std::thread::sleep(UPLOAD_PAUSE);
+            }
         }));
     }
 
@@ -258,7 +269,7 @@ impl Writer {
             member.courier_seen = now;
             self.queue.push_back(Pending::new(&shared, Write::new(0, Request::Settle(Vec::new())), Box::new(drop)));
         }
-        if matches!(member.phase, Phase::Apart(time) if time <= now) && !self.is_closing {
+        if matches!(member.phase, Phase::Apart(time) if time <= now) && !self.shared.is_closing.load(Relaxed) {
             // The status says why it failed.
             let _ = self.join();
         }

@@ -83,7 +83,6 @@ pub(crate) struct Writer {
     statements: SealedStatements,
     checkpoints: Checkpoints,
     member: Option<Member>,
-    is_closing: bool,
 }
 
 impl Writer {
@@ -97,8 +96,7 @@ impl Writer {
         let member = shared.membership.as_ref().map(|membership| Member::new(membership.log.clone(), messages));
         let (statements, checkpoints) = Default::default();
         let store = store.map(Arc::new);
-        let mut writer =
-            Writer { shared, store, inbox, queue: VecDeque::new(), statements, checkpoints, member, is_closing: false };
+        let mut writer = Writer { shared, store, inbox, queue: VecDeque::new(), statements, checkpoints, member };
         let (report, recovered) = mpsc::channel();
         let thread = std::thread::Builder::new().name("xqview-writer".into()).stack_size(16 << 20).spawn(move || {
             contained(|| writer.recover())?;
@@ -157,7 +155,7 @@ impl Writer {
     }
 
     fn run(&mut self) -> Result<()> {
-        while !(self.is_closing && self.queue.is_empty()) {
+        while !(self.shared.is_closing.load(Relaxed) && self.queue.is_empty()) {
             self.receive(if self.queue.is_empty() { TICK } else { Duration::ZERO });
             if !self.queue.is_empty() {
                 if self.member.is_some() { self.commit_shared() } else { self.commit_alone() }
@@ -178,9 +176,11 @@ impl Writer {
         let started = Instant::now();
         while let Some(message) = next {
             match message {
-                Message::Write(pending) => self.queue.extend((!self.is_closing).then_some(*pending)),
+                Message::Write(pending) => {
+                    self.queue.extend((!self.shared.is_closing.load(Relaxed)).then_some(*pending))
+                }
                 Message::Entry(position, bytes) => self.follow(position, bytes),
-                Message::Close => self.is_closing = true,
+                Message::Close => self.shared.is_closing.store(true, Relaxed),
             }
             next = (started.elapsed() < TICK).then(|| self.inbox.try_recv().ok()).flatten();
         }

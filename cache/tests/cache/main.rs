@@ -2,6 +2,7 @@
 
 mod cluster;
 mod feeds;
+mod golden;
 mod instances;
 mod shop;
 mod store;

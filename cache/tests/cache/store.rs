@@ -101,3 +101,33 @@ fn a_damaged_backup_is_refused() {
         assert_eq!(code(Write::restore(damaged)), codes::BACKUP);
     }
 }
+
+#[test]
+fn a_replay_fires_no_trigger_and_a_veto_logs_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    let service = open(folder.path());
+    stock(&service);
+    put(&service, "audit.xml", "<audit/>");
+    for (name, rest) in [
+        (
+            "Audit",
+            "after replace of doc('shop.xml')//stock for each node do (insert node <seen/> into doc('audit.xml')/*)",
+        ),
+        ("Notify", "after insert of doc('audit.xml')//seen for each node do webhook 'http://127.0.0.1:9/' ($NEW_NODE)"),
+        (
+            "Veto",
+            "after insert of doc('audit.xml')//seen for each node when count(doc('audit.xml')//seen) > 2 do (error())",
+        ),
+    ] {
+        service.write(Write::put_trigger(name, &format!("create trigger {name} {rest}")).unwrap()).unwrap();
+    }
+    assert!((0..3).map(|book| service.write(restock(book)).is_ok()).eq([true, true, false]));
+    let (killed, outbox) = (copy_of(folder.path()), service.outbox(|_| true));
+    drop(service);
+    for service in [open(killed.path()), open(folder.path())] {
+        assert_eq!(service.document("audit.xml", &[]).unwrap().0.unwrap(), "<audit><seen/><seen/></audit>");
+        assert_eq!((service.version(), read(&service, "total", &[])), (9, "<total>2</total>".into()));
+        assert!(outbox.len() == 2 && service.outbox(|_| true) == outbox);
+        assert_eq!(code(service.write(restock(5))), "FOER0000");
+    }
+}

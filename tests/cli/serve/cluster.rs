@@ -36,7 +36,7 @@ impl Drop for Stop<'_> {
 #[ignore = "needs nats-server"]
 fn killing_any_server_of_either_kind_loses_no_update_and_repeats_none() {
     let (mut nats, scratch) = (Nats::start(3, &[]), Scratch::with(&[]));
-    let flags = format!("--nats {} --checkpoint-after 200K", nats.urls());
+    let flags = format!("--nats {} --checkpoint-after 100K", nats.urls());
     let start = |number: usize| Server::start(&scratch, &format!("store{number}"), &flags);
     let mut servers: Vec<_> = (0..3).map(|number| Some(start(number))).collect();
     let clients = RwLock::new(servers.iter().flatten().map(|server| server.client.clone()).collect::<Vec<_>>());
@@ -90,7 +90,8 @@ fn killing_any_server_of_either_kind_loses_no_update_and_repeats_none() {
         assert_eq!(client.get("/views/all", 0).tag, clients[0].get("/views/all", 0).tag);
     }
     assert!(audit(&start(3).client, first + count).into_iter().eq(0..count), "a new server agrees");
-    assert!(is_trimmed(&nats) && clients.iter().any(|client| metric(client, "conflicts_total") > 0.0));
+    eventually("the log is trimmed", || is_trimmed(&nats));
+    assert!(clients.iter().any(|client| metric(client, "conflicts_total") > 0.0));
 }
 
 #[test]

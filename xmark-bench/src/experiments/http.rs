@@ -3,16 +3,16 @@
 //! xqview runs with its defaults, and so logs every request. nginx has a worker for each core, no access log, `sendfile`
 //! and a cache of open files.
 
-use std::fs::{self, File};
-use std::io::{BufRead, BufReader};
+use std::fs;
 use std::net::{TcpListener, TcpStream};
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
+use std::process::Command;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use clap::Args;
 
+use crate::process::{Running, start_xqview};
 use crate::report::{Cell, Progress, Table};
 use crate::{Dataset, Report};
 
@@ -42,7 +42,7 @@ impl Http {
         // nginx's workers may run as another user.
         #[cfg(unix)]
         fs::set_permissions(&folder, std::os::unix::fs::PermissionsExt::from_mode(0o755))?;
-        let (_xqview, ours) = start_xqview(&self.xqview, folder.path())?;
+        let (_xqview, ours) = start_xqview(&self.xqview, &folder.path().join("store"), &[])?;
         let (_nginx, theirs) = start_nginx(folder.path())?;
         ureq::put(format!("{ours}/docs/auction.xml")).send(fs::read(&Dataset::generate(0.01, 1)?.path)?)?;
 
@@ -95,31 +95,6 @@ fn get(url: &str) -> Result<Vec<u8>> {
     Ok(ureq::get(url).call()?.body_mut().read_to_vec()?)
 }
 
-/// A server's process, with the command that ends it if a kill would leave its children behind.
-struct Running(Child, Option<Command>);
-
-impl Drop for Running {
-    fn drop(&mut self) {
-        if !self.1.as_mut().is_some_and(|stop| stop.output().is_ok_and(|output| output.status.success())) {
-            let _ = self.0.kill();
-        }
-        let _ = self.0.wait();
-    }
-}
-
-fn start_xqview(program: &Path, folder: &Path) -> Result<(Running, String)> {
-    let (mut command, log) = (Command::new(program), folder.join("xqview.log"));
-    command.arg("serve").arg(folder.join("store")).args(["--listen", "127.0.0.1:0"]);
-    let child = command.stdout(Stdio::piped()).stderr(File::create(&log)?).spawn();
-    let mut running = Running(child.with_context(|| format!("cannot run {}", program.display()))?, None);
-    let mut line = String::new();
-    BufReader::new(running.0.stdout.take().context("no pipe")?).read_line(&mut line)?;
-    match line.trim().strip_prefix("listening on ") {
-        Some(url) => Ok((running, url.to_owned())),
-        None => bail!("xqview did not start: {}", fs::read_to_string(log)?),
-    }
-}
-
 fn start_nginx(folder: &Path) -> Result<(Running, String)> {
     // nginx cannot listen on port 0.
     let address = TcpListener::bind("127.0.0.1:0")?.local_addr()?;
@@ -143,9 +118,9 @@ fn start_nginx(folder: &Path) -> Result<(Running, String)> {
     };
     let mut stop = nginx();
     stop.args(["-s", "stop"]);
-    let mut running = Running(nginx().spawn().context("cannot run nginx")?, Some(stop));
+    let mut running = Running::new(nginx().spawn().context("cannot run nginx")?, Some(stop));
     while TcpStream::connect(address).is_err() {
-        ensure!(running.0.try_wait()?.is_none(), "nginx did not start");
+        ensure!(running.child.try_wait()?.is_none(), "nginx did not start");
         std::thread::sleep(Duration::from_millis(20));
     }
     Ok((running, format!("http://{address}")))

@@ -1,6 +1,7 @@
 //! The measurements, one to a file, and the options that they share.
 
 mod annotations;
+mod cluster;
 #[cfg(feature = "dataflow")]
 mod dataflow;
 mod deltas;
@@ -46,6 +47,8 @@ pub enum Experiment {
     Deltas(deltas::Deltas),
     /// Reopening a store against loading and materializing, and durable updates against bare syncs
     Store(store::Store),
+    /// Servers on NATS against a single one: updates a second, delta latency and instance memory
+    Cluster(cluster::Cluster),
     /// A page for each auction: an update's cost with few instances and with many
     Instances(instances::Instances),
     /// A cached GET from `xqview serve` against nginx, under wrk
@@ -71,6 +74,7 @@ impl Experiment {
             Self::Annotations(annotations) => annotations.run(report),
             Self::Deltas(deltas) => deltas.run(report),
             Self::Http(http) => http.run(report),
+            Self::Cluster(cluster) => cluster.run(report),
             Self::Store(store) => store.run(report),
             Self::Instances(instances) => instances.run(report),
             Self::Triggers(unfired) => unfired.run(report),

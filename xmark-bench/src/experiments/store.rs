@@ -2,8 +2,7 @@
 
 use std::io::{Seek, Write as _};
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use clap::Args;
@@ -13,7 +12,7 @@ use xqview::{Maintainer, Settings, View};
 use super::{Data, Selection, seconds};
 use crate::dataset::DOCUMENT;
 use crate::report::{Cell, Progress, Table};
-use crate::timing::{Samples, repeat, timed};
+use crate::timing::{Samples, concurrently, repeat, timed};
 use crate::{Dataset, NamedQuery, Report};
 
 #[derive(Args)]
@@ -49,7 +48,7 @@ impl Store {
         );
         let mut writing = Table::new(
             "Durable updates",
-            "source|writers|updates a second|median wait|bare syncs a second|updates / syncs".split('|'),
+            "source|writers|updates a second|median wait|longest|bare syncs a second|updates / syncs".split('|'),
         );
         for dataset in &datasets {
             progress.step(&dataset.label);
@@ -70,16 +69,18 @@ impl Store {
             let (cache, statements) = (Cache::open(folder, options())?, dataset.statements()?);
             // The first share warms up: it builds the source's indexes.
             let mut shares = statements.chunks(statements.len().div_ceil(WRITERS.len() + 1));
-            write(&cache, shares.next().unwrap_or_default(), 8, self.seconds);
+            let write = |_, text: &str| cache.write(Write::update(text)).is_ok();
+            concurrently(shares.next().unwrap_or_default(), 8, self.seconds, write);
             for (writers, share) in WRITERS.into_iter().zip(shares) {
                 let syncs = 1.0 / bare_syncs(folder, self.seconds / 4)?.mean();
-                let (time, waits) = timed(|| write(&cache, share, writers, self.seconds));
+                let (time, waits) = timed(|| concurrently(share, writers, self.seconds, write));
                 let rate = waits.len() as f64 / time.as_secs_f64();
                 writing.row([
                     Cell::text(&dataset.label),
                     Cell::Count(writers as u64),
                     Cell::Count(rate as u64),
                     Cell::Seconds(waits.median()),
+                    Cell::Seconds(waits.percentile(100)),
                     Cell::Count(syncs as u64),
                     Cell::Ratio(rate / syncs),
                 ]);
@@ -113,23 +114,6 @@ impl Store {
         }
         Ok((fresh.median(), reopened.median()))
     }
-}
-
-/// How long each statement that succeeded waited. Out of their order, a few find their targets gone.
-fn write(cache: &Cache, statements: &[String], writers: usize, time: Duration) -> Samples {
-    let (next, started) = (AtomicUsize::new(0), Instant::now());
-    let writer = || {
-        let taken =
-            std::iter::from_fn(|| statements.get(next.fetch_add(1, Relaxed)).filter(|_| started.elapsed() < time));
-        let waits = taken.map(|text| timed(|| cache.write(Write::update(text))));
-        waits.filter_map(|(wait, outcome)| outcome.ok().map(|_| wait)).collect::<Vec<_>>()
-    };
-    let mut waits = Samples::default();
-    std::thread::scope(|scope| {
-        let threads: Vec<_> = (0..writers).map(|_| scope.spawn(writer)).collect();
-        threads.into_iter().flat_map(|thread| thread.join().unwrap_or_default()).for_each(|wait| waits.push(wait));
-    });
-    waits
 }
 
 /// Overwrites one page and syncs it, which is the least that a durable write can do.
