@@ -44,7 +44,7 @@ impl Options {
         Options { time_limit, ..self }
     }
 
-    /// Sets how many bytes each of those may take. The default is 1 GiB.
+    /// Sets how many bytes each of those may hold. The default is 1 GiB.
     pub fn memory_limit(self, bytes: usize) -> Options {
         Options { memory_limit: bytes, ..self }
     }

@@ -34,7 +34,7 @@ pub fn with_stream(factor: &str) -> (Scratch, Vec<String>) {
 
 /// Compares two files as canonical XML, which a program other than the one under test makes.
 #[track_caller]
-pub fn assert_same(scratch: &Scratch, found: &str, expected: &str) {
+fn assert_same(scratch: &Scratch, found: &str, expected: &str) {
     let canonical = |file| Ran::of(scratch.program("xmllint").args(["--huge", "--c14n", file])).ok();
     assert!(canonical(found) == canonical(expected), "{found} differs from {expected}");
 }

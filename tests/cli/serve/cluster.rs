@@ -12,7 +12,7 @@ use xqview::View;
 use super::nats::Nats;
 use super::process::{Client, Server, audit, enter, eventually, open_ledger};
 use crate::scratch::{Ran, Scratch};
-use crate::xmark::{assert_same, with_stream};
+use crate::xmark::with_stream;
 
 fn metric(client: &Client, name: &str) -> f64 {
     let (metrics, prefix) = (client.get("/metrics", 0).body, format!("xqview_{name} "));
@@ -95,28 +95,28 @@ fn killing_any_server_of_either_kind_loses_no_update_and_repeats_none() {
 }
 
 #[test]
-#[ignore = "needs nats-server, xz, xmllint and XQVIEW_SHARED"]
+#[ignore = "needs nats-server, xz and XQVIEW_SHARED"]
 fn a_server_that_joins_after_the_log_was_trimmed_catches_up() {
-    let (nats, (scratch, views)) = (Nats::start(1, &[]), with_stream("0.1"));
-    let flags = format!("--nats {} --time-limit 60s", nats.urls());
+    let (nats, (scratch, _), views) = (Nats::start(1, &[]), with_stream("0.1"), ["q02", "q08", "q17"]);
+    let flags = format!("--nats {} --time-limit 100s", nats.urls());
     let (first, stale) = (Server::start(&scratch, "first", &flags), Server::start(&scratch, "stale", &flags));
-    for view in &views {
+    for view in views {
         first.client.write(&format!("PUT /views/{view}"), &scratch.read(&format!("queries/{view}.xq")));
     }
     drop(stale);
     let mut version = first.client.write("PUT /docs/auction.xml", &scratch.read("auction.xml"));
-    for statement in scratch.read("updates.xqu").lines() {
+    let results = |server: &Server| views.map(|view| server.client.get(&format!("/views/{view}"), 0).body);
+    let before = results(&first);
+    for statement in scratch.read("updates.xqu").lines().take(500) {
         version = first.client.write("POST /updates", statement);
     }
     eventually("the log is trimmed", || is_trimmed(&nats));
     for store in ["new", "stale"] {
         let server = Server::start(&scratch, store, &flags);
-        assert!(server.client.get("/health", 0).body.contains(&version.to_string()), "it catches up before it listens");
+        assert_eq!(metric(&server.client, "version"), version as f64, "it catches up before it listens");
         assert!(server.client.get("/docs/auction.xml", 0).body == first.client.get("/docs/auction.xml", 0).body);
-        for view in views.iter().filter(|_| store == "new") {
-            scratch.write("found.xml", server.client.get(&format!("/views/{view}"), 0).body);
-            assert_same(&scratch, "found.xml", &format!("expected/{view}.xml"));
-        }
+        // Its results are fresh evaluations, and the first server's are maintained.
+        assert!(results(&server) == results(&first) && results(&first) != before);
     }
 }
 

@@ -46,7 +46,7 @@ fn a_few_kills_lose_no_acknowledged_update() {
 }
 
 #[test]
-#[ignore = "takes minutes unless it is optimized"]
+#[ignore = "takes a minute"]
 fn two_hundred_kills_lose_no_acknowledged_update() {
     kill_and_restart(200);
 }
