@@ -33,6 +33,13 @@ pub use xqview_maintainer::{
     Settings, Source, Staged, Statement, Transaction, Trigger, Triggers, Value, View,
 };
 
+/// Documents with embedded calls to services and streams. It needs the default feature `active`, and HTTP services need
+/// `active-http`.
+#[cfg(feature = "active")]
+pub mod active {
+    pub use xqview_active::{Answer, Change, Class, Monitor, Options, Rewriting, Status, System, Tree};
+}
+
 /// Many documents and views in a durable store, with change feeds. It needs the default feature `cache`.
 #[cfg(feature = "cache")]
 pub mod cache {

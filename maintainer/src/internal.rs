@@ -1,9 +1,11 @@
 //! What the other crates of the workspace need of these types, and users do not. The package `xqview` does not export
 //! it.
 
+mod growth;
 mod host;
 mod triggers;
 
+pub use growth::*;
 pub use host::*;
 pub use triggers::*;
 

@@ -195,6 +195,16 @@ impl Maintainer {
         Staged::new(transaction, &mut self.views, &mut self.handlers)
     }
 
+    /// Holds open whatever `stage` stages on the documents. It fires no trigger.
+    pub(crate) fn stage_directly(
+        &mut self,
+        stage: impl FnOnce(&mut xqview_xdm::Source) -> Result<()>,
+    ) -> Result<Staged<'_>> {
+        let transaction = self.source.begin();
+        stage(&mut transaction.source.documents)?;
+        Staged::new(transaction, &mut self.views, &mut self.handlers)
+    }
+
     /// The documents as they now stand.
     pub fn source(&self) -> &Source {
         &self.source

@@ -51,6 +51,9 @@ pub enum Command {
     /// Fill a store that is not being served from a backup
     #[cfg(feature = "server")]
     Restore(crate::serve::args::Restore),
+    /// Query, check or monitor documents with embedded calls to services and streams
+    #[command(subcommand)]
+    Active(crate::active::args::Command),
     /// Print a completion script for a shell
     Completions {
         /// The shell

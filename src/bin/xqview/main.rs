@@ -1,5 +1,6 @@
 //! The `xqview` command. Except for its server, it uses only the public library.
 
+mod active;
 mod args;
 mod failure;
 mod input;
@@ -46,6 +47,7 @@ fn run(command: Command) -> Outcome {
         Command::Backup(args) => serve::backup::backup(&args),
         #[cfg(feature = "server")]
         Command::Restore(args) => serve::backup::restore(&args),
+        Command::Active(command) => active::active(&command),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "xqview", &mut script);
