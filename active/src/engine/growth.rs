@@ -195,13 +195,14 @@ impl Engine {
             live.watches.push(watch);
             live.calls.clone().into_iter().try_for_each(|call| self.meet(watch, SiteId { parent: node, call }))?;
         }
-        let first_task = self.tasks.len();
-        for child in 0..self.store.children(node).len() {
-            self.offer(watch, self.store.children(node)[child], false)?;
-        }
-        // Tasks are taken from the end, and answers and calls should come in document order.
-        self.tasks[first_task..].reverse();
-        Ok(())
+        let mut children = 0..self.store.children(node).len();
+        self.in_order(|engine| children.try_for_each(|at| engine.offer(watch, engine.store.children(node)[at], false)))
+    }
+
+    /// Tasks are taken from the end, and answers and calls should come in document order.
+    pub(super) fn in_order(&mut self, add_tasks: impl FnOnce(&mut Engine) -> Result<()>) -> Result<()> {
+        let first = self.tasks.len();
+        add_tasks(self).inspect(|()| self.tasks[first..].reverse())
     }
 
     fn offer(&mut self, watch: Watch, node: Id, as_input: bool) -> Result<()> {

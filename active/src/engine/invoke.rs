@@ -53,7 +53,9 @@ impl Engine {
             Some(_) if self.is_monitor() && may_resume => self.lasting.extend(is_first.then_some(id)),
             _ => self.close(id)?,
         }
-        results.into_iter().flatten().try_for_each(|result| self.attach_once(id.parent, result))
+        self.in_order(|engine| {
+            results.into_iter().flatten().try_for_each(|result| engine.attach_once(id.parent, result))
+        })
     }
 
     /// A call's parameters as they now stand, without calls and reduced. Infinite ones cannot be given.

@@ -176,11 +176,21 @@ impl<'a> Matcher<'a> {
     }
 
     /// Whether a row is part of a way to some result that is not sure yet.
-    pub(crate) fn leads(&mut self, table: TableId, id: RowId) -> Result<bool> {
+    fn leads(&mut self, table: TableId, id: RowId) -> Result<bool> {
         self.climb(table, id, &mut HashSet::default())
     }
 
     fn climb(&mut self, table: TableId, id: RowId, seen: &mut HashSet<(TableId, RowId)>) -> Result<bool> {
+        self.supports(table, id, |matcher, above, id| Ok(seen.insert((above, id)) && matcher.climb(above, id, seen)?))
+    }
+
+    /// Whether a row derives a result that is not sure, or a possible row that `counts`.
+    pub(crate) fn supports(
+        &mut self,
+        table: TableId,
+        id: RowId,
+        mut counts: impl FnMut(&mut Self, TableId, RowId) -> Result<bool>,
+    ) -> Result<bool> {
         let Some(above) = self.plan.consumer(table).map(|(join, _)| join.output.0) else { return Ok(true) };
         self.derive(table, id, false, &mut |matcher, row, _| match matcher.tables[above]
             .find(row)
@@ -189,7 +199,7 @@ impl<'a> Matcher<'a> {
             Some((_, SURE)) => Ok(false),
             _ if matches!(above, TableId::Results(_)) => Ok(true),
             None | Some((_, ABSENT)) => Ok(false),
-            Some((id, _)) => Ok(seen.insert((above, id)) && matcher.climb(above, id, seen)?),
+            Some((id, _)) => counts(matcher, above, id),
         })
     }
 

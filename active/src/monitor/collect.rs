@@ -41,7 +41,7 @@ fn drop_rows(engine: &mut Engine, query: RuleId) -> Result<()> {
             let own = &matcher.tables[table];
             if own.support(row) != ABSENT
                 && matcher.store.is_transient(own.row(row)[0])
-                && !matcher.leads(table, row)?
+                && !matcher.supports(table, row, |_, _, _| Ok(true))?
             {
                 matcher.set(table, row, ABSENT)?;
             }

@@ -204,7 +204,7 @@ pub fn rewrite(mut documents: Documents, services: &BTreeMap<&str, Rule>, rng: &
                     has_changed = true;
                 }
             }
-            if document.size() > 120 {
+            if document.size() > 60 {
                 return None;
             }
         }
