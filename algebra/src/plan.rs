@@ -221,7 +221,7 @@ pub enum Matching {
     Sieve,
     /// At least the rows whose one key lies between two probes. The conditions stay in the plan.
     Band(Domain),
-    /// All rows, with no key. A `Slice` of the look-up reads only its window.
+    /// All rows. A `Slice` of the look-up reads only its window.
     Position,
 }
 

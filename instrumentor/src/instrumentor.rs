@@ -54,13 +54,15 @@ pub struct Instrumentor<'a> {
     pub calls: usize,
     /// The most work for which an operator within a loop is evaluated plainly.
     pub grain: usize,
+    /// Set within a family's instance: the same for a loop, and for any operator outside all loops.
+    pub instance_grain: Option<usize>,
     level: Level,
 }
 
 impl<'a> Instrumentor<'a> {
     /// An instrumentor at the top of the plan's main body.
     pub fn new(program: &'a Program, machine: Machine<'a>, level: Level, grain: usize) -> Instrumentor<'a> {
-        Instrumentor { program, machine, log: Vec::new(), nesting: 0, calls: 0, grain, level }
+        Instrumentor { program, machine, log: Vec::new(), nesting: 0, calls: 0, grain, instance_grain: None, level }
     }
 
     /// Starts at the top of an instance, with a whole budget and an empty log, whatever came before.
@@ -68,6 +70,15 @@ impl<'a> Instrumentor<'a> {
         self.machine.turn_to(parameters);
         self.log.clear();
         (self.nesting, self.calls) = (0, 0);
+    }
+
+    /// The most work for which an operator is evaluated plainly here, if it is tried at all.
+    #[inline]
+    pub fn fuel(&self, op: &Op) -> Option<usize> {
+        match self.instance_grain {
+            Some(grain) if self.nesting == 0 || matches!(op.kind, OpKind::Map { .. }) => Some(grain),
+            _ => (self.nesting > 0).then_some(self.grain),
+        }
     }
 
     /// How the view's items are laid out, if it is to have notes.
@@ -93,7 +104,7 @@ impl<'a> Instrumentor<'a> {
             _ if matches!(op.kind, OpKind::Empty | OpKind::Const(_) | OpKind::Var(_)) || op.is_fixed_node() => {
                 Ok((self.machine.eval(op)?, Note::Nothing))
             }
-            _ => match (self.nesting > 0).then(|| self.plain(op, self.grain)).transpose()?.flatten() {
+            _ => match self.fuel(op).map(|fuel| self.plain(op, fuel)).transpose()?.flatten() {
                 Some(cheap) => Ok(cheap),
                 None => deeper(|| self.by_rule(op, need)),
             },

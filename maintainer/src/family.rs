@@ -127,3 +127,53 @@ impl Family {
         self.instances.explain()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Document, Statement};
+
+    const PAGE: &str = "declare namespace p = 'urn:p';
+        declare variable $p:id external; declare variable $unit external := 'kg';
+        for $item in //item[@id = $p:id] return $item/@weight || $unit";
+
+    fn add(family: &mut Family, source: &Source, given: &[(&str, &str)]) -> (InstanceId, Result<View>) {
+        family.add(source, &given.iter().map(|&(name, value)| (name.into(), value.into())).collect::<Vec<_>>())
+    }
+
+    fn stock() -> Result<(Source, Family)> {
+        let mut source = Source::new();
+        source.add("a.xml", Document::parse("<a><item id='a' weight='1'/><item id='b' weight='2'/></a>")?)?;
+        Ok((source, Family::new(&Query::compile(PAGE)?, &Settings::new())))
+    }
+
+    #[test]
+    fn a_parameter_may_be_repeated_or_left_to_its_default() -> Result<()> {
+        let (source, mut family) = stock()?;
+        assert_eq!(add(&mut family, &source, &[("p:id", "b"), ("Q{urn:p}id", "a")]).1?.to_string(), "1kg 2kg");
+        assert_eq!(add(&mut family, &source, &[("p:id", "b"), ("unit", "t"), ("other", "x")]).1?.to_string(), "2t");
+        let (absent, view) = add(&mut family, &source, &[]);
+        let error = view.unwrap_err();
+        assert_eq!((error.code(), error.position().map(|at| at.0), family.len()), ("XPDY0002", Some(2), 3));
+        assert_eq!(family.evaluate(&source, absent).unwrap_err().code(), "XPDY0002");
+        Ok(())
+    }
+
+    #[test]
+    fn only_the_instance_that_changes_is_visited_and_the_last_takes_the_indexes_along() -> Result<()> {
+        let (mut source, mut family) = stock()?;
+        let [(a, _), (b, view)] = ["a", "b"].map(|id| add(&mut family, &source, &[("p:id", id)]));
+        let statement = Statement::compile("replace value of node //item[@id = 'b']/@weight with 5")?;
+        let (transaction, mut outcomes, mut view) = (source.stage(&statement, &Settings::new())?, Vec::new(), view?);
+        family.translate(&transaction, &mut outcomes);
+        transaction.commit();
+        assert_eq!((outcomes.len(), outcomes[0].0, family.visited(), family.counters().translated()), (1, b, 1, 1));
+        view.apply(&outcomes.remove(0).1?)?;
+        assert_eq!([view.to_string(), family.evaluate(&source, b)?.to_string()], ["5kg", "5kg"]);
+
+        assert!(family.memory(a) > 0 && family.shared_memory() > 0);
+        [a, b].into_iter().for_each(|id| family.remove(id));
+        assert_eq!((family.is_empty(), family.memory(a), family.shared_memory()), (true, 0, 0));
+        Ok(())
+    }
+}

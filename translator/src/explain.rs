@@ -150,7 +150,7 @@ impl Report<'_> {
                 "keeps rows in an ordered, counted index of keys"
             }
             OpKind::Index { .. } => "keeps rows in a hashed index of keys",
-            OpKind::Lookup(_) if op.args.is_empty() => "is woken by the positions that it asked for",
+            OpKind::Lookup(_) if op.args.is_empty() => "is woken by the rows that it read",
             OpKind::Lookup(_) => "is woken by the keys that it asked for",
             OpKind::Groups(_) => "orders keys by their first rows",
             OpKind::Slice(_) | OpKind::Last => "looks at the edited items and the window's ends",

@@ -14,7 +14,7 @@ impl<'a> Translator<'a> {
     /// Gives `None`, and changes nothing, if the element has to be made and compared after all.
     pub(crate) fn patch(&mut self, op: &'a Op, plain: &mut Option<Box<Plain>>, out: &mut Edits) -> Option<()> {
         if !matches!(op.kind, OpKind::Elem { .. })
-            || self.new.nesting == 0
+            || self.new.fuel(op).is_none()
             || !self.program.jumps().is_empty()
             || plain.as_ref().is_some_and(|plain| plain.value.is_some())
         {

@@ -118,6 +118,8 @@ impl<'a> Translator<'a> {
             },
             // Other rules find out as fast by themselves that nothing reaches them, but calls can nest without bound.
             Note::Invoke(_) if !self.reaches(op) => Ok(()),
+            // An instance's notes are seldom in the processor's cache, and the facts of the plan always are.
+            _ if self.new.instance_grain.is_some() && !self.reaches(op) => Ok(()),
             _ => deeper(|| self.by_rule(op, note, need, out)),
         };
         match translated {

@@ -72,6 +72,8 @@ impl Effects {
             OpKind::Id => (true, false),
             OpKind::Elem { .. } | OpKind::Attr(_) | OpKind::Control(_) => (false, true),
             OpKind::External(_) => return Effect { reads_parameters: true, ..Effect::default() },
+            // Each instance has to make this look-up itself, so that only those that make it are woken.
+            OpKind::Lookup(_) if op.args.is_empty() => return Effect { reads_parameters: true, ..Effect::default() },
             // A variable is evaluated once, however often it is read.
             OpKind::Global(index) => return Effect { constructs: false, ..self.globals[*index as usize] },
             OpKind::Invoke(index) => return self.functions[*index as usize],

@@ -24,7 +24,7 @@ fn is_worth_keeping(op: &Op) -> bool {
         | OpKind::Global(_)
         | OpKind::Call(Primitive::Range) => false,
         OpKind::Call(Primitive::Root | Primitive::Field(_)) => is_worth_keeping(&op.args[0]),
-        _ => op.listed_table().is_none(),
+        _ => true,
     }
 }
 

@@ -5,7 +5,8 @@ use xqview_xdm::{Comparison, Name};
 
 use super::Rewriter;
 use super::constructed::Sees;
-use super::levels::Levels;
+use super::levels::{Levels, Reach};
+use crate::analysis::Kinds;
 use crate::path::Axis;
 use crate::plan::{Matching, Op, OpKind};
 use crate::primitive::Primitive;
@@ -22,14 +23,23 @@ impl Rewriter<'_> {
             || (levels.is_in_instance() && levels.depth == 1 && self.sees == Sees::Nothing)
     }
 
-    /// Gives a binder's variable the level that hoisting will give it, so that loops over it are seen to be shared.
-    pub(super) fn foresee_hoisting(&mut self, op: &Op, levels: &mut Levels) {
-        match op.kind {
-            OpKind::Let { slot, .. } | OpKind::Index { slot, .. } if self.can_bind_outside(&op.args[0], levels) => {
-                levels.set(slot, levels.of(&op.args[0]));
+    /// Goes into one argument of `op`. A binder's variable gets the level that hoisting will give it, so that loops over
+    /// it are seen to be shared.
+    pub(super) fn enter_in_instance(&mut self, op: &Op, index: usize, levels: &mut Levels) {
+        match (&op.kind, index) {
+            (OpKind::Let { .. } | OpKind::Index { .. }, 0) if levels.of(&op.args[0]) == 0 => {
+                levels.reach = Reach::Shared
             }
-            OpKind::Map { slot, .. } if is_root_element(&op.args[0]) => {
-                levels.root_elements.insert(slot, op.args[0].clone());
+            (OpKind::Let { slot, .. } | OpKind::Index { slot, .. }, 1)
+                if self.can_bind_outside(&op.args[0], levels) =>
+            {
+                levels.set(*slot, levels.of(&op.args[0]));
+            }
+            (OpKind::Map { slot, .. }, 1) if is_root_element(&op.args[0]) => {
+                levels.root_elements.insert(*slot, op.args[0].clone());
+            }
+            (OpKind::If | OpKind::Select, 1..) if levels.reach == Reach::All && levels.of(&op.args[0]) > 0 => {
+                levels.reach = Reach::Some;
             }
             _ => {}
         }
@@ -69,15 +79,38 @@ impl Rewriter<'_> {
         let input = &op.args[0];
         if levels.of(input) > 0
             || levels.of(op) == 0
-            || input.listed_table().is_some()
             || !self.can_bind_outside(input, levels)
             || self.shape(input).stable
         {
             return;
         }
+        self.list(&mut op.args[0]);
+        op.sink_into_first();
+    }
+
+    /// Notes that `op` will be shared, if so. If only some instances get to it, they read it from a table, which then
+    /// wakes only those.
+    pub(super) fn share_value(&mut self, op: &mut Op, levels: &mut Levels) {
+        self.fuel = self.fuel.saturating_sub(op.walk().count());
+        if levels.of(op) > 0 || self.shapes.effects.constructs(op) {
+            return;
+        }
+        if std::mem::replace(&mut levels.reach, Reach::Shared) == Reach::Some
+            && !op.is_fixed_node()
+            && !is_root_element(op)
+        {
+            let shape = self.shape(op);
+            if !shape.stable && shape.is(Kinds::NODE.or(Kinds::ATOMIC)) {
+                self.list(op);
+            }
+        }
+    }
+
+    /// Puts an operator's items into a table, and looks them all up.
+    fn list(&mut self, op: &mut Op) {
         let (slot, span) = (self.fresh(Name::NONE), op.span);
-        let input = std::mem::replace(&mut op.args[0], Op::new(OpKind::Lookup(slot), Vec::new(), span));
-        let rows = self.each(input, |item| Op::call(Primitive::Tuple, vec![item]));
-        *op = Op::new(OpKind::Index { slot, matching: Matching::Position }, vec![rows, op.take()], span);
+        let rows = self.each(op.take(), |item| Op::call(Primitive::Tuple, vec![item]));
+        let all = Op::new(OpKind::Lookup(slot), Vec::new(), span);
+        *op = Op::new(OpKind::Index { slot, matching: Matching::Position }, vec![rows, all], span);
     }
 }

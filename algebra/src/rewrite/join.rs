@@ -6,7 +6,7 @@
 
 use xqview_xdm::{Atomic, AtomicType, Comparison, Name, Span};
 
-use super::levels::Levels;
+use super::levels::{Levels, Reach};
 use super::{Rewriter, link};
 use crate::analysis::Kinds;
 use crate::plan::{Aggregate, Domain, Matching, Op, OpKind, Slot};
@@ -28,6 +28,9 @@ impl Rewriter<'_> {
         if self.fuel == 0 {
             return;
         }
+        if levels.is_in_instance() && levels.reach != Reach::Shared {
+            self.share_value(op, levels);
+        }
         match op.kind {
             OpKind::Map { position: None, .. } if levels.is_in_instance() => self.join_in_instance(op, levels),
             OpKind::Map { position: None, .. } => self.join(op, levels),
@@ -40,12 +43,13 @@ impl Rewriter<'_> {
                 self.fuel = self.fuel.saturating_sub(op.args[0].walk().count());
                 self.shapes.enter(op);
             }
-            let depth = levels.enter(op, index);
-            if index == 1 && levels.is_in_instance() {
-                self.foresee_hoisting(op, levels);
+            let (depth, reach) = (levels.enter(op, index), levels.reach);
+            if levels.is_in_instance() {
+                self.enter_in_instance(op, index, levels);
             }
             crate::deeper(|| self.decorrelate(&mut op.args[index], levels));
             levels.leave(depth);
+            levels.reach = reach;
         }
     }
 

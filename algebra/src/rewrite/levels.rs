@@ -5,6 +5,17 @@ use foldhash::HashMap;
 use crate::analysis::Effects;
 use crate::plan::{Op, OpKind, Slot};
 
+/// Which instances evaluate the current operator.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum Reach {
+    #[default]
+    All,
+    /// It is under a condition that differs between them.
+    Some,
+    /// None does, as it is evaluated once for all.
+    Shared,
+}
+
 /// For each variable in scope, the number of loops around it.
 #[derive(Default)]
 pub(super) struct Levels<'e> {
@@ -13,6 +24,7 @@ pub(super) struct Levels<'e> {
     pub(super) depth: usize,
     /// Set if the outermost loop is that over a family's instances, whose variables are the external ones.
     instances: Option<&'e Effects>,
+    pub(super) reach: Reach,
     /// The variables of loops over a document's root element, each with the path to that.
     pub(super) root_elements: HashMap<Slot, Op>,
 }

@@ -20,6 +20,11 @@ use crate::{Tier, rebinds};
 use instance::Instance;
 use shared::Shared;
 
+/// In an instance, a loop or an operator outside all loops has no note if it takes at most this much work. Instances are
+/// too many to keep a note of each trifle, and what they read is seldom in the processor's cache. So a page keeps its
+/// outline and its lists, and an update evaluates only the fields and the entries that it reaches.
+const INSTANCE_GRAIN: usize = 100;
+
 /// One query, maintained for many values of its external variables.
 #[derive(Debug)]
 pub struct Family {
@@ -70,6 +75,10 @@ impl Setup {
 
     fn body(&self) -> &Op {
         self.spine().last().unwrap_or(&self.program.plan().main.op)
+    }
+
+    fn instance_grain(&self) -> usize {
+        self.grain.min(INSTANCE_GRAIN)
     }
 
     fn machine<'a>(&'a self, source: &'a Source) -> Machine<'a> {
@@ -136,6 +145,7 @@ impl Family {
             None => self.shared.insert(Shared::new(setup, &mut new)),
         };
         shared.forget_lazy_values(setup, &mut new.machine);
+        new.instance_grain = Some(setup.instance_grain());
         let (mut instance, view) = Instance::new(parameters, setup.body(), &mut new);
         self.added += 1;
         absorb(&mut self.watchers, self.added, &mut instance, &mut new.log);
@@ -183,6 +193,7 @@ impl Family {
         let mut due = if sweeps { instances.keys().copied().collect() } else { translator.woken_from(watchers, 0) };
         due.sort_unstable();
         due.dedup();
+        translator.new.instance_grain = Some(setup.instance_grain());
         for &number in &due {
             let Some(instance) = instances.get_mut(&number) else { continue };
             translator.turn_to(Some(&instance.parameters));

@@ -176,6 +176,7 @@ impl Generator<'_> {
             2 => format!("(for $e in {path} order by $e/@k, $e/@v descending return $e)[position() = $n to $limit]"),
             3 => format!("(for $e at $i in {path} where $i > $n and $i <= $n + 3 return $e[$i mod 3 > 0])"),
             4 => format!("(for $e in {path}, $o in /r/* where $o/@k = $e/@k and $o/@v = $id return $e)"),
+            6 => format!("(if ($n > 1) then {path} else {}[{}])", self.path(), self.by_parameter()),
             5 => format!("{path}[{}][{}]", self.by_parameter(), self.by_parameter()),
             _ => format!("{path}[{}]", self.by_parameter()),
         }

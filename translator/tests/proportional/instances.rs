@@ -172,6 +172,8 @@ fn joins_and_aggregates() {
         "for $o in //order group by $by := string($o/@by) where $by = $who return sum($o/total)",
         "for $o in //order[@by = $who] order by number($o/total) descending return $o/total",
         "<r all='{ count(//person) }'>{ //order[@id = $id]/total }</r>",
+        "let $o := //order[@id = $id] return if ($o) then $o/total else <absent lines='{ count(//line) }'/>",
+        "let $all := //order return if ($n = 0) then $all/total else $all[@id = $id]/total",
     ]);
 }
 

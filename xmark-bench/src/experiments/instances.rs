@@ -18,8 +18,8 @@ use crate::timing::{Samples, timed};
 use crate::trial::warm_up;
 use crate::{Dataset, Report};
 
-/// So many instances are compared with a fresh evaluation after a run, of those that changed and of all.
-const CHECKED: usize = 500;
+/// So many instances that changed, and so many of all, are evaluated afresh after a run. Each builds its own indexes.
+const CHECKED: usize = 15;
 
 #[derive(Args)]
 pub struct Instances {

@@ -96,7 +96,7 @@ impl Matching {
             Matching::Compare { comparison, general, domain } => (comparison, general, domain),
             Matching::Sieve => return rough::sieve_keys(values),
             Matching::Band(domain) => return rough::band_keys(domain, values, is_probe, class),
-            Matching::Position => return (!is_probe).then(Keys::new),
+            Matching::Position => return Some(Keys::from_buf([RowKey::One(Key::Boolean(true))])),
             Matching::Group => {
                 let key = match values {
                     [value] if !value.is_empty() => RowKey::One(single(value)??),

@@ -165,7 +165,8 @@ impl Table {
     /// What a reader of this probe has to watch. With no probe, it reads all rows.
     pub fn watches(&self, probe: Option<&[RowKey]>, watches: &mut Vec<Watch>) {
         let Some(owner) = self.owner else { return };
-        match probe.filter(|_| self.class.is_some() || matches!(self.matching, Matching::Group | Matching::Sieve)) {
+        let has_class = matches!(self.matching, Matching::Compare { .. } | Matching::Band(_));
+        match probe.filter(|_| self.class.is_some() || !has_class) {
             None => watches.push(Watch::Rows(owner)),
             Some([low, high]) if matches!(self.matching, Matching::Band(_)) => {
                 watches.extend(rough::cover(low, high).map(|cell| Watch::Key(owner, cell)))
