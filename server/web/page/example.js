@@ -45,8 +45,8 @@ export const UPDATE = `(: Raise the next lot's price. :)
 let $m := doc("market.xml")/market
 let $n := count($m/bids/bid) mod 4 + 1
 let $lot := $m/lots/lot[$n]
-let $bids := $m/bids/bid[@lot = $lot/@id]
-let $top := max(($lot/@start, $bids/@amount))
+let $bids := $m//bid[@lot = $n]/@amount
+let $top := max(($lot/@start, $bids))
 return insert node
   <bid lot="{ $n }" amount="{ $top + 45 }"/>
 into $m/bids`;

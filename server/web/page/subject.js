@@ -83,6 +83,7 @@ export class Subject {
   async drawPane() {
     const [content, preview, shown] = [byId("content"), byId("preview", HTMLIFrameElement), this.view && pane];
     preview.hidden = !(content.hidden = shown === "preview");
+    content.classList.toggle("unwrapped", shown === "plan");
     if (this.view && shown === "result") {
       if (/\bxml$/.test(this.#entry.media_type ?? "")) {
         content.replaceChildren(...outline(this.view.root, this.#changes));
@@ -92,8 +93,8 @@ export class Subject {
         this.#drawnText = text;
       }
     } else if (this.view && shown === "preview") {
-      // The frame's sandbox allows nothing, so no script in it runs.
-      preview.srcdoc = this.view.toString();
+      // The frame's sandbox allows nothing, so no script in it runs. A new frame adds nothing to the tab's history.
+      preview.replaceWith(Object.assign(preview.cloneNode(), { srcdoc: this.view.toString() }));
     } else {
       try {
         const text = await start(await this.#get(shown ? `${this.path}/${shown}` : this.path));
