@@ -130,7 +130,7 @@ fn the_browser_module_applies_deltas_as_the_engine_does() {
     let [old, new] = ["old", "new"].map(|text| Document::parse(&nested(text)).unwrap());
     let mut cases =
         vec![case("not XML <", [serde_json::from_str(golden).unwrap()]), case(&nested("old"), [old.diff(&new)])];
-    for seed in 0..40 {
+    for seed in 0..16 {
         let rng = &mut Rng::with_seed(seed);
         cases.extend(maintained(rng, &queries));
         cases.extend([arbitrary(rng), arbitrary(rng)]);

@@ -2,6 +2,7 @@
 
 #[cfg(feature = "nats")]
 mod cluster;
+mod commands;
 mod kill;
 #[cfg(feature = "nats")]
 mod nats;

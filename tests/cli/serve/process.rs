@@ -12,6 +12,7 @@ use crate::scratch::Scratch;
 /// Dropping it is `kill -9`.
 pub struct Server {
     child: Child,
+    log: tempfile::NamedTempFile,
     pub client: Client,
 }
 
@@ -43,9 +44,21 @@ impl Server {
         BufReader::new(child.stdout.as_mut().unwrap()).read_line(&mut line).unwrap();
         let config = ureq::Agent::config_builder().http_status_as_error(false).proxy(None);
         let agent = config.timeout_global(Some(Duration::from_secs(120))).build().into();
-        let server = Server { child, client: Client { agent, url: line.trim().replace("listening on ", "") } };
-        assert!(server.client.url.starts_with("http://127.0.0.1:"), "{command:?}: {:?}", std::fs::read_to_string(&log));
+        let server = Server { child, log, client: Client { agent, url: line.trim().replace("listening on ", "") } };
+        assert!(server.client.url.starts_with("http://127.0.0.1:"), "{command:?}: {}", server.log());
         server
+    }
+
+    fn log(&self) -> String {
+        std::fs::read_to_string(&self.log).unwrap()
+    }
+
+    /// Sends SIGTERM, after which it must end well, and gives its log.
+    #[cfg(unix)]
+    pub fn terminate(mut self) -> String {
+        Command::new("sh").args(["-c", &format!("kill -TERM {}", self.child.id())]).status().unwrap();
+        assert!(self.child.wait().unwrap().success(), "{}", self.log());
+        self.log()
     }
 }
 
