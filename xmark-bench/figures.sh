@@ -71,6 +71,7 @@ step views views "${queries[@]}" "${large[@]}"
 step scaling scaling "${queries[@]}" "${medium[@]}" "${large[@]}" --factor "$huge"
 step fresh fresh "${queries[@]}" --views xmark "${medium[@]}" "${large[@]}" --seconds 0.4 --limit 5
 step deltas deltas "${queries[@]}" "${small[@]}" "${medium[@]}" --seconds 1
+step instances instances "${large[@]}"
 step store store "${queries[@]}" --views xmark "${large[@]}"
 step writes store "${queries[@]}" --views linear "${large[@]}" --runs 1
 step triggers triggers "${queries[@]}" --views simple "${medium[@]}" "${large[@]}"
