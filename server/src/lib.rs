@@ -1,8 +1,8 @@
 //! The cache as an HTTP service. `docs/server.md` describes what clients see.
 //!
-//! A connection's requests pass the [`gate`], which checks who is asking, and then go to one of the [`routes`]. Only
-//! work that never waits is done on the runtime's threads: above all, the read of a cached result. The rest goes through
-//! [`work`], which bounds it.
+//! A connection's requests pass the `gate`, which checks who is asking, and then go to one of the `routes`. Only
+//! work that never waits is done on the runtime's threads: above all, the read of a cached result. The rest goes
+//! through `work`, which bounds it.
 
 mod access;
 mod app;

@@ -13,6 +13,7 @@ use axum::body::{Body, Bytes};
 use axum::extract::State;
 use axum::http::{HeaderMap, HeaderName, header};
 use axum::response::IntoResponse;
+use tokio::time::{sleep, timeout};
 use xqview_cache::{Feed, Line, Start, Step};
 
 use super::Shared;
@@ -33,7 +34,7 @@ pub(super) async fn changes(State(app): Shared, Name(name): Name, given: Paramet
     let last = if is_blank { None } else { conditions::version(&headers, name_of_id)? };
     if let Some(version) = last {
         // If it does not come, the feed starts with a snapshot.
-        let _ = tokio::time::timeout(CATCH_UP, app.cache.reach(version)).await;
+        let _ = timeout(CATCH_UP, app.cache.reach(version)).await;
     }
     let (lane, start) = (Lane::View(name.clone()), last.map_or(Start::Snapshot, Start::After));
     let feed = app.workers.run(lane.clone(), move |cache| cache.subscribe(&name, given.0, start)).await?;
@@ -69,7 +70,7 @@ impl Subscriber {
                     biased;
                     () = feed.changed() => {}
                     () = self.app.stopping() => return None,
-                    () = tokio::time::sleep(self.app.config.limits.keep_alive) => return Some(": keep-alive\n\n".into()),
+                    () = sleep(self.app.config.limits.keep_alive) => return Some(": keep-alive\n\n".into()),
                 },
             }
         }

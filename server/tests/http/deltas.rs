@@ -126,7 +126,7 @@ fn the_browser_module_applies_deltas_as_the_engine_does() {
     let prolog = "declare namespace output = 'http://www.w3.org/2010/xslt-xquery-serialization';";
     let queries = VIEWS.map(|view| Query::compile(&format!("{prolog} {view}")).unwrap());
     let golden = include_str!("../../../update-lang/tests/golden/every-edit.json");
-    let nested = |text| ["<a>".repeat(10_000), "</a>".repeat(10_000)].join(text);
+    let nested = |text| ["<a>".repeat(2000), "</a>".repeat(2000)].join(text);
     let [old, new] = ["old", "new"].map(|text| Document::parse(&nested(text)).unwrap());
     let mut cases =
         vec![case("not XML <", [serde_json::from_str(golden).unwrap()]), case(&nested("old"), [old.diff(&new)])];

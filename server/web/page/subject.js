@@ -176,7 +176,7 @@ export class Subject {
 async function start(response) {
   const reader = response.body?.pipeThrough(new TextDecoderStream()).getReader();
   let text = "";
-  for (let chunk; text.length <= MAX_FETCHED && (chunk = (await reader?.read())?.value) !== undefined; ) text += chunk;
+  for (let chunk; text.length <= MAX_FETCHED && (chunk = (await reader?.read())?.value) !== undefined;) text += chunk;
   await reader?.cancel();
   return clip(text, MAX_FETCHED);
 }

@@ -18,7 +18,7 @@ async function check(json) {
   const counts = { misfit: 0 };
   const isNormal = (/** @type {Node} */ root) => {
     const texts = document.createTreeWalker(root, NodeFilter.SHOW_TEXT);
-    for (let text; (text = texts.nextNode()); ) if (!text.nodeValue || text.nextSibling instanceof Text) return false;
+    for (let text; (text = texts.nextNode());) if (!text.nodeValue || text.nextSibling instanceof Text) return false;
     return true;
   };
   for (const { start, steps } of /** @type {Case[]} */ (JSON.parse(json))) {
@@ -58,7 +58,9 @@ async function report() {
     ["replace", [0, 3], 1, "<li>e</li>"],
   ]);
   return {
-    changes: changes.map(({ verb, node, attribute }) => [verb, node.nodeName, node.textContent, attribute ?? ""].join()),
+    changes: changes.map(({ verb, node, attribute }) =>
+      [verb, node.nodeName, node.textContent, attribute ?? ""].join(),
+    ),
     kept: items.every((item) => item.isConnected && item instanceof HTMLLIElement),
   };
 }

@@ -93,7 +93,7 @@ async function* events(url, headers, signal) {
       yield true;
       const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
       let unfinished = "";
-      for (let chunk; (chunk = (await unlessLost(reader.read()))?.value) !== undefined; ) {
+      for (let chunk; (chunk = (await unlessLost(reader.read()))?.value) !== undefined;) {
         const lines = chunk.split("\n");
         lines[0] = unfinished + lines[0];
         unfinished = lines.pop() ?? "";

@@ -50,7 +50,7 @@ export class Patch {
   /** The changes so far, without those whose nodes a later edit deleted. */
   changes() {
     for (const change of this.#changes) {
-      for (let next; (next = this.#successors.get(change.node)); ) change.node = next;
+      for (let next; (next = this.#successors.get(change.node));) change.node = next;
     }
     return this.#changes.filter(({ node }) => this.#root.contains(node));
   }
