@@ -16,7 +16,7 @@ use crate::index::Index;
 use crate::{Action, Host, Trigger, trace};
 
 /// How many bytes the documents may gain from when triggers start to fire each other. Copies that double in size
-/// would use up the memory long before the other limits are met.
+/// would use up the memory long before the other limits are met. Payloads get as many.
 const MAX_GROWTH: usize = 512 << 20;
 
 pub(crate) struct Cascade<'c> {
@@ -48,6 +48,8 @@ pub(crate) struct Books {
     count: usize,
     /// The bytes that documents had when a trigger's trigger first changed them.
     sizes: HashMap<DocumentId, usize>,
+    /// The bytes of the queued payloads.
+    payloads: usize,
     started: Option<Instant>,
     /// For the trace: each event's node as it lay when it was found, with its siblings all there.
     paths: HashMap<SourceNode, String>,
@@ -172,7 +174,11 @@ impl<'c> Cascade<'c> {
         match outcome {
             Outcome::Declined => {}
             Outcome::Updates(pending) => deeper(|| self.act(pending))?,
-            Outcome::External(action) => self.actions.push(action),
+            Outcome::External(action) => {
+                self.books().payloads += action.payload.len();
+                self.actions.push(action);
+                self.check_limits(0)?;
+            }
         }
         self.chain.pop();
         Ok(())
@@ -212,6 +218,7 @@ impl<'c> Cascade<'c> {
             _ if self.chain.len() > limits.depth => format!("fired each other more than {} deep", limits.depth),
             _ if books.count > limits.count => format!("cascaded into more than {} firings and changes", limits.count),
             _ if growth.sum::<usize>() > MAX_GROWTH => format!("added more than {} MiB", MAX_GROWTH >> 20),
+            _ if books.payloads > MAX_GROWTH => format!("queued more than {} MiB of payloads", MAX_GROWTH >> 20),
             Some(time) if books.started.get_or_insert_with(Instant::now).elapsed() > time => {
                 format!("ran past the time limit of {time:?}")
             }

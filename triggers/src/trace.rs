@@ -51,7 +51,9 @@ pub(crate) fn list<T>(mut things: impl Iterator<Item = T>, word: impl FnMut(T) -
 
 /// What the first step of a statement does.
 pub(crate) fn first_step(source: &Source, changes: &Changes) -> String {
-    list(changes.iter(), |(node, effect)| {
+    // An element's new value is its text's too, which goes without saying.
+    let follows_content = |place: usize| matches!(changes[..=place], [.., (_, Effect::Content), (_, Effect::Value(_))]);
+    list((0..changes.len()).filter(|&place| !follows_content(place)).map(|place| &changes[place]), |(node, effect)| {
         let verb = match effect {
             Effect::Insert(_) => "insert",
             Effect::Delete => "delete",
