@@ -9,7 +9,7 @@ use xqview_syntax::ast::Operation;
 use xqview_xdm::{Cursor, Effect, Error, Item, Kind, Node, Result, Side, Snapshot, SourceNode};
 
 use crate::changes::Changes;
-use crate::index::{Candidate, Found, Index};
+use crate::index::{Candidate, Found, Homes, Index};
 use crate::{Host, Trigger};
 
 /// A trigger, and one node that it fires for.
@@ -29,6 +29,8 @@ pub(crate) struct Finder<'f> {
     index: &'f mut Index,
     host: &'f Host<'f>,
     snapshot: Snapshot<'f>,
+    /// Those of the document whose changes are being looked at.
+    homes: Homes,
     /// What the paths that are not exact select, by rank and path.
     selections: Option<HashMap<(usize, usize), HashSet<SourceNode>>>,
 }
@@ -43,13 +45,16 @@ impl<'f> Finder<'f> {
         host: &'f Host<'f>,
         snapshot: Snapshot<'f>,
     ) -> Finder<'f> {
-        Finder { ranked, index, host, snapshot, selections: None }
+        Finder { ranked, index, host, snapshot, homes: Homes::new(), selections: None }
     }
 
     /// Adds the events that show in the snapshot, which is the state on one `side` of the changes. A node that is
     /// replaced or renamed counts if a path selects it on either.
     pub(crate) fn find(&mut self, side: Side, changes: &Changes, events: &mut Vec<Event>) -> Result<(), Fault> {
         for (change, &(node, ref effect)) in changes.iter().enumerate() {
+            if change == 0 || changes[change - 1].0.document != node.document {
+                self.homes = self.index.homes(self.snapshot.source, node.document);
+            }
             let event = |operation, node| Event { rank: 0, operation, node, change };
             match (effect, side) {
                 (Effect::Insert(_), Side::New) => self.look(event(Operation::Insert, node), node, events)?,
@@ -95,7 +100,7 @@ impl<'f> Finder<'f> {
         let (is_deep, mut found) = (matches!(event.operation, Operation::Insert | Operation::Delete), Found::new());
         match self.host.is_exhaustive {
             true => found = self.all_candidates(event.operation, self.snapshot.at(tested), is_deep),
-            false => self.index.find(self.snapshot, event.operation, tested, is_deep, &mut found),
+            false => self.index.find(&self.homes, event.operation, self.snapshot.at(tested), is_deep, &mut found),
         }
         if found.is_empty() || !self.snapshot.at(tested).exists() {
             return Ok(());

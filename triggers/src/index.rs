@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use smallvec::SmallVec;
-use xqview_algebra::{Axis, Progress, Step, all_matches, deeper};
+use xqview_algebra::{Axis, NameTest, Progress, Step, all_matches, deeper};
 use xqview_syntax::ast::Operation;
 use xqview_translator::{PathState, Relevance};
-use xqview_xdm::{Cursor, DocumentId, NodeId, Snapshot, Source, SourceNode};
+use xqview_xdm::{Cursor, DocumentId, Kind, NodeId, Source};
 
 use crate::Trigger;
 use crate::path::{Home, Probe};
@@ -21,6 +21,9 @@ pub(crate) struct Candidate {
     pub(crate) rank: usize,
     pub(crate) branch: usize,
 }
+
+/// The groups of watches that cover one document.
+pub(crate) type Homes = SmallVec<[usize; 4]>;
 
 pub(crate) type Found = Vec<(Candidate, NodeId)>;
 
@@ -38,6 +41,43 @@ struct Watch {
     automaton: Relevance,
     /// One for each of the automaton's paths.
     classes: Vec<Class>,
+    ends: Ends,
+}
+
+/// The labels that the last steps of some paths admit. Most nodes have none of them, and need no state.
+#[derive(Debug, Default)]
+struct Ends {
+    /// A bit for each kind that is admitted under any name.
+    kinds: u8,
+    /// By [`xqview_xdm::Name::index`].
+    names: Vec<bool>,
+}
+
+impl Ends {
+    fn of(paths: &[&[Step]]) -> Ends {
+        let mut ends = Ends::default();
+        for last in paths.iter().filter_map(|steps| steps.last()) {
+            match last.name {
+                NameTest::Is(name) => {
+                    ends.names.resize(ends.names.len().max(name.index() + 1), false);
+                    ends.names[name.index()] = true;
+                }
+                _ => ends.kinds |= last.kind.map_or(u8::MAX, |kind| 1 << kind as u8),
+            }
+        }
+        ends
+    }
+
+    #[inline]
+    fn admit(&self, node: Cursor<'_>) -> bool {
+        self.kinds >> node.kind() as u8 & 1 != 0 || self.names.get(node.name().index()) == Some(&true)
+    }
+
+    /// Whether a path may end at or below a node, as far as that and its members tell.
+    #[inline]
+    fn may_lie_in(&self, node: Cursor<'_>) -> bool {
+        self.admit(node) || node.members().any(|member| member.kind() == Kind::Element || self.admit(member))
+    }
 }
 
 /// The branches that have the same steps.
@@ -67,8 +107,9 @@ impl Index {
             }
             index.watches.push(operations.map(|classes| {
                 let (paths, classes): (Vec<_>, Vec<_>) = classes.into_iter().unzip();
+                let ends = Ends::of(&paths);
                 let automaton = Relevance::of_paths(paths.into_iter().map(<[Step]>::to_vec));
-                (!classes.is_empty()).then(|| Box::new(Watch { automaton, classes }))
+                (!classes.is_empty()).then(|| Box::new(Watch { automaton, classes, ends }))
             }));
         }
         index
@@ -77,22 +118,23 @@ impl Index {
     /// Adds the candidates for `node`, and with `is_deep` those for all below it.
     pub(crate) fn find(
         &mut self,
-        snapshot: Snapshot<'_>,
+        homes: &[usize],
         operation: Operation,
-        node: SourceNode,
+        node: Cursor<'_>,
         is_deep: bool,
         found: &mut Found,
     ) {
-        for home in self.homes(snapshot.source, node.document) {
-            if let Some(watch) = &mut self.watches[home][operation as usize] {
-                let node = snapshot.at(node);
+        for &home in homes {
+            if let Some(watch) = &mut self.watches[home][operation as usize]
+                && if is_deep { watch.ends.may_lie_in(node) } else { watch.ends.admit(node) }
+            {
                 let state = watch.automaton.state_at(node);
                 watch.visit(state, node, is_deep, found);
             }
         }
     }
 
-    fn homes(&self, source: &Source, document: DocumentId) -> SmallVec<[usize; 4]> {
+    pub(crate) fn homes(&self, source: &Source, document: DocumentId) -> Homes {
         let mut homes = SmallVec::new();
         homes.extend(self.any);
         homes.extend(self.first.filter(|_| source.ids().next() == Some(document)));
@@ -112,8 +154,10 @@ impl Watch {
         if is_deep && node.kind().is_container() && self.automaton.is_open(state) {
             deeper(|| {
                 for member in node.members() {
-                    let below = self.automaton.state_below(state, member);
-                    self.visit(below, member, true, found);
+                    if self.ends.may_lie_in(member) {
+                        let below = self.automaton.state_below(state, member);
+                        self.visit(below, member, true, found);
+                    }
                 }
             });
         }
