@@ -2,6 +2,7 @@
 
 #![cfg(feature = "cli")]
 
+mod active;
 mod chain;
 mod encodings;
 mod install;

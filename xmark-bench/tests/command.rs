@@ -45,6 +45,15 @@ fn each_experiment_gives_its_figures() {
 }
 
 #[test]
+fn the_experiments_on_active_documents_give_their_figures() {
+    let folder = tempfile::tempdir().unwrap();
+    for arguments in ["messages --messages 200", "closure --derivations 10 --seconds 0"] {
+        let rows = rows(folder.path(), arguments);
+        assert!(rows.len() == 3 && is_positive(&rows[2][2]) && is_positive(&rows[2][3]), "{arguments}: {rows:?}");
+    }
+}
+
+#[test]
 fn given_files_are_measured_and_bad_ones_are_named() {
     let folder = tempfile::tempdir().unwrap();
     let write = |name: &str, text: &str| std::fs::write(folder.path().join(name), text).unwrap();

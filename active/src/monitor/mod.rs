@@ -25,6 +25,8 @@ use crate::{Options, System, Tree};
 
 /// Garbage is collected when what is held has doubled and grown by this much, so the cost for a message is constant.
 const SLACK: usize = 4096;
+/// Garbage also slows joins down, so it is collected too after this many steps for each thing that is held.
+const STEPS_PER_NODE: u64 = 16;
 
 /// Whether a query has an answer. It displays in lower case.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -102,6 +104,8 @@ pub struct Monitor {
     mirror: Option<Mirror>,
     /// The size at which garbage is next collected.
     threshold: usize,
+    /// The number of steps at the last collection.
+    last_collection: u64,
     stop: Option<Error>,
 }
 
@@ -125,7 +129,8 @@ impl Monitor {
             engine.need(Need::Kept, engine.roots[document]);
         }
         let (answers, streams) = (Answers::default(), Streams::new(program.services.len()));
-        let mut monitor = Monitor { engine, query, answers, streams, mirror: None, threshold: SLACK, stop: None };
+        let mut monitor =
+            Monitor { engine, query, answers, streams, mirror: None, threshold: SLACK, last_collection: 0, stop: None };
         let change = monitor.advance(true, |engine| engine.start(Some(query)))?;
         Ok((monitor, change))
     }
@@ -200,13 +205,14 @@ impl Monitor {
         self.engine.budget.held
     }
 
-    /// Frees what can no longer lead to a new answer. That also happens by itself, whenever the size has doubled.
+    /// Frees what can no longer lead to a new answer. That also happens by itself, at a constant cost a message.
     pub fn collect(&mut self) -> Result<()> {
         self.stop.clone().map_or(Ok(()), Err)?;
         self.engine.budget.restart_clock();
         self.streams.forget_witnesses();
         let collected = collect::collect(&mut self.engine, self.query, self.answers.nodes().collect());
         self.threshold = (2 * self.size() + SLACK).min(self.size().midpoint(self.engine.options.max_nodes));
+        self.last_collection = self.engine.budget.steps;
         collected.inspect_err(|error| self.stop = Some(error.clone()))
     }
 
@@ -256,7 +262,8 @@ impl Monitor {
     /// Applies an event and all that follows from it. An event that `reviews_all` may have closed calls.
     fn advance(&mut self, reviews_all: bool, event: impl FnOnce(&mut Engine) -> Result<()>) -> Result<Change> {
         let change = self.follow(reviews_all, event).inspect_err(|error| self.stop = Some(error.clone()))?;
-        if self.size() > self.threshold {
+        let steps = self.engine.budget.steps - self.last_collection;
+        if self.size() > self.threshold || steps > STEPS_PER_NODE * self.threshold as u64 / 2 {
             self.collect()?;
         }
         Ok(change)

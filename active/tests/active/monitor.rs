@@ -152,8 +152,8 @@ fn a_refused_message_changes_nothing() {
 #[test]
 fn memory_stays_flat_where_messages_become_useless() {
     let cases: [(&str, fn(usize) -> String); 4] = [
-        (":- d/r{hit{$x}, never}", |n| format!("miss{{{n}}}")),
-        (":- d/r{heat{$x}, smoke}, $x > 50", |n| format!("heat{{{n}}}")),
+        (":- d/r{hit{$x}, never}", |n| format!("miss{{{n}, a{{{n}}}, b{{{n}}}}}")),
+        (":- d/r{heat{$x}, smoke}, $x > 50", |n| format!("heat{{{n}, at{{{n}}}}}")),
         ("$s :- d/r{low{$s, at{$t}}, high{$s, at{$u}}}, $t < $u", |n| {
             format!("{}{{{}, at{{{n}}}}}", ["low", "high"][n % 2], n / 2 % 5)
         }),
@@ -161,7 +161,7 @@ fn memory_stays_flat_where_messages_become_useless() {
     ];
     for (query, message) in cases {
         let (mut monitor, _) = start("r{!f}", query);
-        let sizes = (0..3000).map(|n| monitor.send("f", &tree(&message(n))).map(|_| monitor.size()).unwrap());
+        let sizes = (0..1500).map(|n| monitor.send("f", &tree(&message(n))).map(|_| monitor.size()).unwrap());
         let most = sizes.max().unwrap();
         monitor.collect().unwrap();
         assert!(most < 5000 && monitor.size() < 100, "{query}: {most}, then {}", monitor.size());

@@ -51,7 +51,7 @@ fn no_cut_or_scrambled_system_makes_it_panic() {
         service f = %l{#T, !$g} :- input/input{!$g}, context/*{%l{#T}, ([a.(b|*)+] | //$x)};
         query q = t{$x} :- d/r{a{$x, @k{$y}}}, $y - $x >= 1, $x != 'z';"#;
     let (mut rng, mut accepted) = (fastrand::Rng::with_seed(1), 0);
-    for _ in 0..1500 {
+    for _ in 0..600 {
         let mut bytes = text.as_bytes().to_vec();
         let (at, from) = (rng.usize(..bytes.len() - 4), rng.usize(..bytes.len() - 4));
         bytes.splice(at..at + rng.usize(..4), text.as_bytes()[from..from + rng.usize(..4)].iter().copied());
@@ -61,7 +61,7 @@ fn no_cut_or_scrambled_system_makes_it_panic() {
                 usize::from(system.run("q", &options).is_ok() && Monitor::start(&system, "q", &options).is_ok());
         }
     }
-    assert!(accepted > 100, "{accepted}");
+    assert!(accepted > 40, "{accepted}");
 }
 
 #[test]

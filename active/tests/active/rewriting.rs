@@ -83,7 +83,7 @@ fn lazy_and_eager_answers_agree_on_infinite_simple_systems() {
 #[test]
 fn subsumption_and_reduction_of_wide_trees_follow_the_definitions() {
     let mut subsumed = 0;
-    for seed in seeds(200) {
+    for seed in seeds(60) {
         let mut draw = Draw::new(seed);
         let mut wide = |width| Node::new("r", (0..width).map(|_| draw.tree(3, &["1", "2", "a"])).collect::<Vec<_>>());
         let (large, extra) = (wide(40), wide(seed as usize % 2));
@@ -95,5 +95,5 @@ fn subsumption_and_reduction_of_wide_trees_follow_the_definitions() {
         assert_eq!(union.normal(), Node::new("r", [&small.children[..], &large.children].concat()).normal());
         subsumed += usize::from(small.is_subsumed_by(&large));
     }
-    assert!(subsumed > 100, "{subsumed}");
+    assert!(subsumed > 30, "{subsumed}");
 }

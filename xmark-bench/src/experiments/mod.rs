@@ -1,5 +1,6 @@
 //! The measurements, one to a file, and the options that they share.
 
+mod active;
 mod annotations;
 mod cluster;
 #[cfg(feature = "dataflow")]
@@ -55,6 +56,10 @@ pub enum Experiment {
     Http(http::Http),
     /// An update with many triggers that it does not fire, against one with none
     Triggers(triggers::Unfired),
+    /// An active document's monitor: a message's cost, and memory, early and late in a long stream
+    Messages(active::Messages),
+    /// Transitive closure in an active document, as the derivations grow tenfold
+    Closure(active::Closure),
     /// A change of buyer for Q8 against differential-dataflow
     #[cfg(feature = "dataflow")]
     Dataflow(dataflow::Dataflow),
@@ -78,6 +83,8 @@ impl Experiment {
             Self::Store(store) => store.run(report),
             Self::Instances(instances) => instances.run(report),
             Self::Triggers(unfired) => unfired.run(report),
+            Self::Messages(messages) => messages.run(report),
+            Self::Closure(closure) => closure.run(report),
             #[cfg(feature = "dataflow")]
             Self::Dataflow(dataflow) => dataflow.run(report),
         }
