@@ -159,6 +159,11 @@ fn monitored(document: Node, head: Node, children: Vec<Pattern>, conditions: Vec
     Case { documents: [("d", document)].into(), services: [].into(), streams: STREAMS, query }
 }
 
+/// A document in which what one stream must bring can stand in for what the other could.
+fn rivals() -> Node {
+    Node::new("r", [Node::new("b", [Node::new("!g", [])]), Node::new("a", [Node::new("!h", [])])])
+}
+
 /// Patterns of labels, with this many nodes in all.
 fn shapes(draw: &mut Draw, size: usize) -> Vec<Pattern> {
     if size == 0 {
@@ -179,8 +184,14 @@ fn the_status_and_the_useful_streams_of_boolean_patterns_agree_with_brute_force(
     let futures = Futures { everything: everything(3, &["a", "b"], &[]), small };
     let each = seeds(150).map(|seed| {
         let mut draw = Draw::new(seed);
-        let document = draw.document(2, &["!g", "!h", "!g", "!h", "z"]);
-        let case = monitored(document, Node::new("yes", []), shapes(&mut draw, 3), Vec::new());
+        let (document, patterns) = match draw.0.bool() {
+            true => (draw.document(2, &["!g", "!h", "!g", "!h", "z"]), shapes(&mut draw, 3)),
+            false => {
+                let mut leaf = || Pattern::Node { is_deep: draw.0.bool(), mark: "a", children: Vec::new() };
+                (rivals(), vec![node("b", vec![leaf()]), node("*", vec![leaf()])])
+            }
+        };
+        let case = monitored(document, Node::new("yes", []), patterns, Vec::new());
         futures.check(seed, &case, &events(&mut draw, 2, 1, &["a", "b", "z", "!g"]))
     });
     let subtle: usize = each.sum();
@@ -197,6 +208,12 @@ fn tuples_joins_and_comparisons_agree_with_brute_force() {
             let leaf = node(draw.pick(leaves), Vec::new());
             if draw.one_in(5) { leaf } else { node(draw.pick(&["a", "b", "*"]), vec![leaf]) }
         });
+        let (document, branches) = match draw.0.bool() {
+            true => (draw.document(1, &["!g", "!h", "!g", "!h", "1", "2"]), branches),
+            false => {
+                (rivals(), [("b", "$x"), ("*", "$y")].map(|(label, leaf)| node(label, vec![node(leaf, Vec::new())])))
+            }
+        };
         let variables: Vec<_> = branches.iter().flat_map(bound).collect::<BTreeSet<_>>().into_iter().collect();
         let conditions = (0..draw.0.usize(..3)).map(|_| {
             [
@@ -209,7 +226,7 @@ fn tuples_joins_and_comparisons_agree_with_brute_force() {
         let columns =
             variables.iter().filter(|_| draw.0.bool()).map(|name| Node::new(&name[1..], [Node::new(name, [])]));
         let head = Node::new("t", columns.collect::<Vec<_>>());
-        let case = monitored(draw.document(1, &["!g", "!h", "!g", "!h", "1", "2"]), head, branches.into(), conditions);
+        let case = monitored(document, head, branches.into(), conditions);
         futures.check(seed, &case, &events(&mut draw, 2, 1, &["1", "2", "1", "2", "!h"]))
     });
     let subtle: usize = each.sum();
@@ -223,7 +240,7 @@ fn collecting_garbage_never_changes_a_later_answer() {
         let mut draw = Draw::new(seed);
         let mut case = draw.case(STREAMS);
         let mut leaves = vec!["1", "2", "3", "a", "b", "1", "2", "3", "!g", "!h"];
-        if seed % 3 > 0 {
+        if seed % 2 > 0 {
             case.services.clear();
             case.documents.values_mut().for_each(|document| *document = draw.document(2, &leaves[4..]));
         } else {

@@ -114,8 +114,49 @@ impl Draw {
         Rule { head: self.tree(2, &marks), atoms, conditions }
     }
 
+    /// One of two labels over one or two leaves.
+    pub fn fact(&mut self, leaves: &[&'static str]) -> Node {
+        let leaves: Vec<_> = (0..=usize::from(self.one_in(4))).map(|_| self.tree(0, leaves)).collect();
+        Node::new(self.pick(&["a", "b"]), leaves)
+    }
+
+    /// A rule in the manner of datalog, which matches far more often than any other.
+    fn flat_rule(&mut self, sources: &[&'static str], calls: &[&'static str]) -> Rule {
+        let mut atom = |leaves: &[&'static str]| {
+            let (source, leaf) = (self.pick(sources), node(self.pick(leaves), Vec::new()));
+            let fact = Pattern::Node { is_deep: self.one_in(4), mark: self.pick(&["a", "b"]), children: vec![leaf] };
+            (source, node("*", vec![fact]))
+        };
+        let mut atoms = vec![atom(&["$x"]), atom(&["$x", "$y", "1", "2"])];
+        atoms.truncate(self.0.usize(1..=2));
+        let head = match self.0.usize(..6) {
+            0 => Node::new("$x", []),
+            1 if !calls.is_empty() => Node::new("!p", [self.fact(&["$x"])]),
+            _ => self.fact(&[calls, &["$x"; 6], &["3"]].concat()),
+        };
+        Rule { head, atoms, conditions: Vec::new() }
+    }
+
+    fn flat_case(&mut self, streams: &'static [&'static str]) -> Case {
+        let calls = ["!e", "!f", "!p"];
+        let mut document = |name| {
+            let mut children: Vec<_> =
+                (0..3).map(|_| self.fact(&[&["1", "2", "3", "4", "!e"], streams].concat())).collect();
+            children.extend((0..2).map(|_| self.tree(0, &[&calls[..2], streams].concat())));
+            (name, Node::new("r", children))
+        };
+        let documents = ["d", "e"].map(&mut document).into();
+        let sources: [&[_]; 3] = [&["e", "e", "d"], &["d", "e", "context"], &["input", "input", "e"]];
+        let services =
+            calls.into_iter().zip(sources).map(|(call, sources)| (call, self.flat_rule(sources, &calls))).collect();
+        Case { documents, services, streams, query: self.flat_rule(&["d"], &[]) }
+    }
+
     /// Two documents and three services, which may also have streams.
     pub fn case(&mut self, streams: &'static [&'static str]) -> Case {
+        if self.0.bool() {
+            return self.flat_case(streams);
+        }
         let calls = ["!e", "!f", "!p"];
         let data = [&calls[..], streams, streams, &["1", "2", "1", "2", "a"]].concat();
         let mut leaves = vec!["$x", "$y", "$x", "$y", "a", "1", "%l", "#T"];
