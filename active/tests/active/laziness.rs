@@ -115,3 +115,19 @@ fn long_chains_of_documents_need_no_deep_stack() {
     assert_eq!(answer(&text), ["7"]);
     assert_eq!(crate::answer_with(&text, &Options::new().fire_once(true)), ["7"]);
 }
+
+#[test]
+fn a_call_that_was_passed_over_is_made_once_later_results_need_it() {
+    let text = "doc d = r{wanted{!copy}, cd{id{5}, stars{!rate}}}; doc e = r{!late};
+                service copy = $x :- e/r{$x}; service late = 5; service rate = 4;
+                query q = $s :- d/r{wanted{$n}, cd{id{$n}, stars{$s}}};";
+    assert_eq!(answer(text), ["4"]);
+}
+
+#[test]
+fn a_recursion_is_followed_past_each_test_of_stability() {
+    let steps = catalogue(|n| format!("s{{from{{{n}}}, to{{{}}}}}", n + 1));
+    let rest = "doc seen = r{0, !next}; service next = $y :- seen/r{$x}, d/r{s{from{$x}, to{$y}}};
+                query q = $x :- seen/r{$x}, $x > 199;";
+    assert_eq!(answer(&(steps + rest)), ["200"]);
+}

@@ -167,3 +167,13 @@ fn memory_stays_flat_where_messages_become_useless() {
         assert!(most < 5000 && monitor.size() < 100, "{query}: {most}, then {}", monitor.size());
     }
 }
+
+#[test]
+fn a_result_that_was_useless_in_one_place_still_matches_in_the_next() {
+    let text = "stream f; doc d = r{!f}; service pack = box{item{1}, !label}; service label = fragile;
+                query q = $n :- d/r{order{id{$n}, box{item{$n}}}};";
+    let (mut monitor, _) = Monitor::start(&system(text), "q", &Options::new()).unwrap();
+    monitor.send("f", &tree("order{id{2}, !pack}")).unwrap();
+    monitor.collect().unwrap();
+    assert_eq!(sorted(&monitor.send("f", &tree("order{id{1}, !pack}")).unwrap().sure_added), ["1"]);
+}
