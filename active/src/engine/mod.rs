@@ -237,7 +237,8 @@ impl Engine {
         if solve(&rule.conditions, &self.store).is_none() {
             return Ok(());
         }
-        for atom in &rule.atoms {
+        // Tasks are taken from the end, and calls should come in the order of the patterns.
+        for atom in rule.atoms.iter().rev() {
             let root = match atom.source {
                 Source::Document(document) => self.roots[document],
                 Source::Context => instance[0],

@@ -8,7 +8,7 @@ use xqview_maintainer::Result;
 
 use super::{Change, Status};
 use crate::Tree;
-use crate::engine::{Engine, Need};
+use crate::engine::Engine;
 use crate::matcher::table::{ABSENT, SURE};
 use crate::store::Id;
 use crate::system::rule::{RuleId, TableId};
@@ -49,20 +49,17 @@ impl Answers {
     }
 
     pub(super) fn update(&mut self, engine: &mut Engine, query: RuleId, change: &mut Change) -> Result<()> {
-        if std::mem::take(&mut engine.answer_grew) {
-            self.regrow(engine, change)?;
-        }
+        // Only the net changes count, and additions go first so that no tree leaves and comes back.
+        let outgrown = if std::mem::take(&mut engine.answer_grew) { self.regrow(engine, change)? } else { Vec::new() };
         for node in std::mem::take(&mut engine.fresh_answers) {
             let tree = render(engine, node, true)?;
             if engine.store.grows(node) {
-                engine.need(Need::Answer, node);
                 self.growing.push((node, tree.clone()));
             }
             self.add_sure(engine, tree, change)?;
         }
-        engine.drain()?;
+        outgrown.into_iter().for_each(|tree| self.remove_sure(tree, change));
 
-        // Only the net changes count, and additions go first so that no tree leaves and comes back.
         let mut flips = std::mem::take(&mut engine.tables.flips);
         flips.sort_by_key(|flip| flip.0);
         flips.dedup_by_key(|flip| flip.0);
@@ -97,7 +94,8 @@ impl Answers {
         Ok(())
     }
 
-    fn regrow(&mut self, engine: &Engine, change: &mut Change) -> Result<()> {
+    /// Adds the answers that have grown, and gives them as they were.
+    fn regrow(&mut self, engine: &Engine, change: &mut Change) -> Result<Vec<Tree>> {
         let mut outgrown = Vec::new();
         for index in 0..self.growing.len() {
             let tree = render(engine, self.growing[index].0, true)?;
@@ -106,15 +104,16 @@ impl Answers {
                 self.add_sure(engine, tree, change)?;
             }
         }
-        for tree in outgrown {
-            if let Entry::Occupied(mut entry) = self.sure.entry(tree.canonical().into()) {
-                *entry.get_mut() -= 1;
-                if *entry.get() == 0 {
-                    entry.remove();
-                    change.sure_removed.push(tree);
-                }
+        Ok(outgrown)
+    }
+
+    fn remove_sure(&mut self, tree: Tree, change: &mut Change) {
+        if let Entry::Occupied(mut entry) = self.sure.entry(tree.canonical().into()) {
+            *entry.get_mut() -= 1;
+            if *entry.get() == 0 {
+                entry.remove();
+                change.sure_removed.push(tree);
             }
         }
-        Ok(())
     }
 }
