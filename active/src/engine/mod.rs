@@ -58,7 +58,7 @@ pub(crate) struct Engine {
     /// The streams that have got a call since the monitor last looked.
     pub(crate) renewed: Vec<ServiceId>,
     /// In a monitor, the calls that can give each step a match at each anchor, and how far its path has come there.
-    pub(crate) holes: HashMap<(StepId, Id), SmallVec<[(SiteId, Positions); 1]>>,
+    pub(crate) holes: HashMap<(StepId, Id), Holes>,
     /// In a monitor, the calls that were invoked and stay open, because a stream may change what they read.
     pub(crate) lasting: Vec<SiteId>,
     /// Whether something was added below an answer.
@@ -71,6 +71,8 @@ pub(crate) struct Engine {
     #[cfg(feature = "http")]
     client: Option<crate::http::Client>,
 }
+
+type Holes = SmallVec<[(SiteId, Positions); 1]>;
 
 #[derive(Default)]
 pub(crate) struct Live {

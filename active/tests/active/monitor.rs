@@ -151,7 +151,7 @@ fn a_refused_message_changes_nothing() {
 
 #[test]
 fn memory_stays_flat_where_messages_become_useless() {
-    let cases: [(&str, fn(usize) -> String); 4] = [
+    let cases: [(_, fn(usize) -> _); 4] = [
         (":- d/r{hit{$x}, never}", |n| format!("miss{{{n}, a{{{n}}}, b{{{n}}}}}")),
         (":- d/r{heat{$x}, smoke}, $x > 50", |n| format!("heat{{{n}, at{{{n}}}}}")),
         ("$s :- d/r{low{$s, at{$t}}, high{$s, at{$u}}}, $t < $u", |n| {
