@@ -82,8 +82,8 @@ impl Engine {
         let site = Site { service, is_open, is_invoked: false, is_forced, turn: Turn::Idle, taken: 0, input: UNKNOWN };
         self.sites.insert(id, site);
         if is_stream {
+            self.renewed.push((service, self.streams[service].sites.len()));
             self.streams[service].sites.push(id);
-            self.renewed.push(service);
         } else if self.is_monitor() {
             self.need(Need::Kept, call);
         }

@@ -55,8 +55,8 @@ pub(crate) struct Engine {
 
     /// One for each service, of which only those of streams are used, and only in a monitor.
     pub(crate) streams: Vec<Stream>,
-    /// The streams that have got a call since the monitor last looked.
-    pub(crate) renewed: Vec<ServiceId>,
+    /// The streams that have got a call since the monitor last looked, each with that call's place among its own.
+    pub(crate) renewed: Vec<(ServiceId, usize)>,
     /// In a monitor, the calls that can give each step a match at each anchor, and how far its path has come there.
     pub(crate) holes: HashMap<(StepId, Id), Holes>,
     /// In a monitor, the calls that were invoked and stay open, because a stream may change what they read.

@@ -26,7 +26,11 @@ pub(super) struct Streams {
 enum Verdict {
     Useless,
     Useful(Witness),
-    Untested { wait: u64 },
+    /// It was useless before it got its calls from this one on.
+    Renewed(usize),
+    Untested {
+        wait: u64,
+    },
 }
 
 impl Streams {
@@ -64,9 +68,9 @@ impl Streams {
         if std::mem::replace(&mut self.detours, detours) != detours {
             streams.extend((0..self.verdicts.len()).map(|stream| (stream, false)));
         }
-        for stream in engine.renewed.drain(..) {
+        for (stream, first) in engine.renewed.drain(..) {
             if matches!(self.verdicts[stream], Verdict::Useless) {
-                self.verdicts[stream] = Verdict::Untested { wait: 0 };
+                self.verdicts[stream] = Verdict::Renewed(first);
                 streams.push((stream, false));
             }
         }
@@ -96,13 +100,14 @@ impl Streams {
 }
 
 fn test(engine: &mut Engine, query: RuleId, stream: ServiceId, last: Verdict) -> Result<Verdict> {
+    let known_useless = if let Verdict::Renewed(first) = last { first } else { 0 };
     if let Verdict::Useful(witness) = last
         && within_budget(engine, |engine| witness.holds(engine, query))? == Some(true)
     {
         return Ok(Verdict::Useful(witness));
     }
     // The polynomial test needs no budget, and settles most useless streams.
-    for first in 0..engine.streams[stream].sites.len() {
+    for first in known_useless..engine.streams[stream].sites.len() {
         if engine.is_promising(engine.streams[stream].sites[first], Some(query))? {
             let first_step = engine.budget.steps;
             return Ok(match within_budget(engine, |engine| Search::new(engine, query, stream).run(first))? {
