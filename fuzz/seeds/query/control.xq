@@ -1,0 +1,1 @@
+for tumbling window $w in //book | //sale start at $i when $i mod 2 = 1 return try { xs:decimal($w[1]/@price) * 1e0 } catch err:* { $err:code }, copy $c := //notice modify rename node $c as "n" return $c, switch (name(/*)) case "shop" return every $t in //title satisfies $t << //notice default return ``[a`{ 1 }`]``

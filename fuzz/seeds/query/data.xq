@@ -1,0 +1,1 @@
+parse-json("{""a"":[1,null,""\u00e9""]}")?a?*, xml-to-json(json-to-xml("[true]")), serialize(parse-xml("<a xmlns:p=""u""><p:b/></a>"), map { "indent": true() }), array:subarray([1, (2, 3)], 2), QName("u", "p:a"), resolve-uri("../a", "http://example.com/b/c"), xs:hexBinary("0A") cast as xs:base64Binary

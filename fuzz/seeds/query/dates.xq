@@ -1,0 +1,1 @@
+format-dateTime(xs:dateTime("2020-02-29T23:59:59.5+05:30") + xs:yearMonthDuration("P1Y") * 2, "[FNn,3-3] [D1o] [MNn] [Y0001] [h]:[m01][P] [Z]"), xs:date("0001-01-01") - xs:date("9999-12-31"), xs:dayTimeDuration("PT1.5S") div 3, round-half-to-even(2.345, 2), 99999999999999999999 mod 7, parse-ietf-date("Wed, 06 Jun 1994 07:29:35 GMT")

@@ -1,0 +1,1 @@
+declare variable $least as xs:integer external := 1; declare function local:f($n as node()) as item()* { typeswitch ($n) case element(book) return text { $n/@id } case text() return () default return $n/node() ! local:f(.) }; local:f(/), fold-left(1 to $least, 0, function($a, $b) { $a + $b idiv 2 }), sort(//@price, (), number#1) => subsequence(2, 1) => data()

@@ -1,0 +1,1 @@
+//title ! (replace(., "(\w)m+?", "$1", "i"), tokenize(., "[a-e]"), substring(., 2, 3), format-number(-1234.5, "#,##0.00;(0)"), format-integer(14, "Ww;o"), normalize-unicode(., "NFD"), analyze-string(., "(m)|a"))
