@@ -25,6 +25,14 @@ pub(crate) fn message(expected: &[Rule], rest: &str) -> String {
     }
 }
 
+/// A remark on a character shortly `before` a failure that looks like a space and is none, as text from a web page has.
+/// Keywords that it joins may read as something else, and fail only later.
+pub(crate) fn false_space(before: &str) -> String {
+    let space = before.chars().rev().take(200).find(|c| c.is_whitespace() && !c.is_ascii());
+    let remark = |c| format!("; the text before it has U+{:04X}, which XQuery does not take for a space", u32::from(c));
+    space.map(remark).unwrap_or_default()
+}
+
 fn found(rest: &str) -> String {
     let Some(first) = rest.chars().next() else { return "the end of the text".to_owned() };
     let word: String = rest.chars().take_while(|c| c.is_alphanumeric() || matches!(c, '-' | '_')).take(40).collect();

@@ -122,3 +122,10 @@ fn unclosed_nests_fail_in_linear_time() {
         assert!(refusal(&open.repeat(200)).contains("XPST0003"), "{open}");
     }
 }
+
+#[test]
+fn a_no_break_space_is_named_as_a_likely_cause() {
+    let text = "replace\u{A0} value\u{A0} of\u{A0} node\u{A0} //a with 1";
+    let error = xqview_syntax::parse_module(text, 0).unwrap_err();
+    assert!(error.message().contains("U+00A0"), "{error}");
+}

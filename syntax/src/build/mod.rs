@@ -86,7 +86,10 @@ impl<'a> Builder<'a> {
     pub(crate) fn refuse(&self, failure: &Failure) -> Error {
         let offset = failure.offset as u32;
         match &failure.expected {
-            Some(rules) => self.syntax_error(offset, expected::message(rules, &self.text[failure.offset..])),
+            Some(rules) => {
+                let (before, rest) = self.text.split_at(failure.offset);
+                self.syntax_error(offset, expected::message(rules, rest) + &expected::false_space(before))
+            }
             None => self.too_deep(offset),
         }
     }
