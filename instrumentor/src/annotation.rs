@@ -82,30 +82,30 @@ impl Format {
     }
 }
 
-/// A view as deltas apply to it.
+/// A whole result in the form in which its view is stored.
 #[derive(Debug)]
-pub enum StoredView {
+pub enum Rendered {
     /// The children of a document node.
     Xml(Tree),
     /// Plain text.
     Text(String),
 }
 
-impl StoredView {
+impl Rendered {
     /// The view's text.
     pub fn into_text(self) -> String {
         match self {
-            StoredView::Xml(tree) => tree.root().to_xml(),
-            StoredView::Text(text) => text,
+            Rendered::Xml(tree) => tree.root().to_xml(),
+            Rendered::Text(text) => text,
         }
     }
 
     /// The stored form of a result, as the machine's side and plan have it.
-    pub fn of(program: &Program, machine: &mut Machine<'_>, items: &[Item]) -> Result<StoredView> {
+    pub fn of(program: &Program, machine: &mut Machine<'_>, items: &[Item]) -> Result<Rendered> {
         if Format::of(program) != Format::Xml {
-            return serialize(machine.snapshot, items, &machine.plan.output()).map(StoredView::Text);
+            return serialize(machine.snapshot, items, &machine.plan.output()).map(Rendered::Text);
         }
-        machine.result_tree(items).map(StoredView::Xml).map_err(|error| match error.is_engine() {
+        machine.result_tree(items).map(Rendered::Xml).map_err(|error| match error.is_engine() {
             true => error,
             false => Error::new("SENR0001", "an attribute, a map or a function cannot be written as XML by itself"),
         })
@@ -118,8 +118,8 @@ pub fn stored_form(
     source: &Source,
     environment: &Environment,
     items: &Sequence,
-) -> Result<StoredView> {
-    StoredView::of(program, &mut Machine::new(program.plan(), source.snapshot(Side::New), environment), items)
+) -> Result<Rendered> {
+    Rendered::of(program, &mut Machine::new(program.plan(), source.snapshot(Side::New), environment), items)
 }
 
 /// Evaluates a view and records its annotation, which serves even if the view fails.
@@ -193,7 +193,7 @@ impl Annotation {
             _ => false,
         };
         if Format::of(program) == Format::Other || !items.iter().all(is_writable) {
-            StoredView::of(program, &mut machine, &items)?;
+            Rendered::of(program, &mut machine, &items)?;
         }
         Ok((items, State::Bare))
     }

@@ -159,9 +159,13 @@ impl Layout {
             return Ok(Layout::Nodes(items.len()));
         }
         budget::keep(256 + 48 * items.len())?;
-        Ok(Layout::Mixed(Box::new(
-            extents.map(|extent| budget::tick(1).and(extent).map(|extent| ((), extent))).collect::<Result<_>>()?,
-        )))
+        let mut characters = 0;
+        let counted = |extent: Result<Extent>| {
+            // The text will be written, so it must fit, however much the items share.
+            characters += extent.as_ref().map_or(0, |extent| extent.lead as usize);
+            budget::afford(characters).and_then(|()| budget::tick(1)).and(extent).map(|extent| ((), extent))
+        };
+        Ok(Layout::Mixed(Box::new(extents.map(counted).collect::<Result<_>>()?)))
     }
 
     /// The extent of all items.

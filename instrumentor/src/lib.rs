@@ -25,7 +25,7 @@ mod tuple;
 
 pub use aggregate::{AggregateNote, Running};
 pub use annotation::{
-    Annotation, Format, GRAIN, Level, State, StoredView, materialize, materialize_with_grain, stored_form,
+    Annotation, Format, GRAIN, Level, Rendered, State, materialize, materialize_with_grain, stored_form,
 };
 pub use call::{CallNote, InvokeNote};
 pub use condition::IfNote;

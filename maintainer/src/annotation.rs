@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 use xqview_algebra::Environment;
-use xqview_instrumentor::{AnnotationFile, StoredView};
+use xqview_instrumentor::{AnnotationFile, Rendered};
 use xqview_translator::Tier;
 
 use crate::source::State;
@@ -149,8 +149,7 @@ impl Annotation {
     /// Evaluates the view afresh, with the variables and the current time that it was materialized with.
     pub fn evaluate(&self, source: &Source) -> Result<View> {
         let program = self.query.program();
-        let view =
-            self.query.fresh(source, &self.environment, |machine, items| StoredView::of(program, machine, items));
+        let view = self.query.fresh(source, &self.environment, |machine, items| Rendered::of(program, machine, items));
         view.map(View::of)
     }
 

@@ -1,7 +1,7 @@
 //! The instances of a parameterized view.
 
 use xqview_algebra::{Machine, Parameters, Program};
-use xqview_instrumentor::StoredView;
+use xqview_instrumentor::Rendered;
 use xqview_xdm::{Atomic, Sequence, Side};
 
 use crate::files::stored_options;
@@ -98,7 +98,7 @@ impl Family {
         let snapshot = source.documents.snapshot(Side::New);
         let mut machine = Machine::new(program.declared_plan(), snapshot, self.instances.environment());
         machine.turn_to(Some(parameters));
-        let view = machine.evaluate().and_then(|items| StoredView::of(program, &mut machine, &items));
+        let view = machine.evaluate().and_then(|items| Rendered::of(program, &mut machine, &items));
         view.map(View::of).map_err(|error| self.query.locate(error))
     }
 

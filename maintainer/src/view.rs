@@ -31,10 +31,10 @@ impl View {
         self.0.apply(&delta.0).map_err(Error::of)
     }
 
-    pub(crate) fn of(stored: xqview_instrumentor::StoredView) -> View {
+    pub(crate) fn of(stored: xqview_instrumentor::Rendered) -> View {
         match stored {
-            xqview_instrumentor::StoredView::Xml(tree) => View(tree.into()),
-            xqview_instrumentor::StoredView::Text(text) => View(text.into()),
+            xqview_instrumentor::Rendered::Xml(tree) => View(tree.into()),
+            xqview_instrumentor::Rendered::Text(text) => View(text.into()),
         }
     }
 }

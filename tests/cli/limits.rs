@@ -64,7 +64,7 @@ fn queries_past_a_limit_are_refused() {
         (format!("1{}", " ".repeat(xqview::Statement::MAX_BYTES)), ""),
         ("declare function local:f($n) { 1 + local:f($n + 1) }; local:f(0)".into(), ""),
         ("let $f := function($f) { 1 + $f($f) } return $f($f)".into(), ""),
-        (format!("{} return 1", numbered("for $v# in /a order by $v# ", 600)), ""),
+        (format!("{} return ({}1)", numbered("for $v# in /a order by $v# ", 600), numbered("$v#, ", 600)), ""),
         (format!("declare function local:f({}$v) {{ 1 }}; 1", numbered("$v#, ", 200_000)), ""),
         (format!("<a {}/>", numbered("a#='1' ", 300_000)), ""),
         (format!("<a {}/>", numbered("xmlns:a#='u' ", 100_000)), ""),

@@ -27,7 +27,7 @@ mod tuple;
 mod watch;
 
 use xqview_algebra::{Environment, Machine, Program};
-use xqview_instrumentor::{Annotation, Format, State, StoredView};
+use xqview_instrumentor::{Annotation, Format, Rendered, State};
 use xqview_update_lang::{Edit, Update};
 use xqview_xdm::{Result, Side, Source};
 
@@ -119,7 +119,7 @@ fn recompute_view(
         if let State::Failed(code, message) = &annotation.state { Some((code.clone(), message.clone())) } else { None };
     let new = annotation
         .restart(program, source, environment)
-        .and_then(|items| StoredView::of(program, &mut machine(Side::New), &items));
+        .and_then(|items| Rendered::of(program, &mut machine(Side::New), &items));
     let new = match new {
         Ok(view) => view,
         Err(error) => {
@@ -129,15 +129,15 @@ fn recompute_view(
         }
     };
     let mut old = machine(Side::Old);
-    let old = failure.is_none().then(|| old.evaluate().and_then(|items| StoredView::of(program, &mut old, &items)));
+    let old = failure.is_none().then(|| old.evaluate().and_then(|items| Rendered::of(program, &mut old, &items)));
     Ok(difference(old.and_then(Result::ok), new))
 }
 
 /// The update from a view's old stored form, if it had one, to its new one.
-fn difference(old: Option<StoredView>, new: StoredView) -> Update {
+fn difference(old: Option<Rendered>, new: Rendered) -> Update {
     match (old, new) {
-        (Some(StoredView::Xml(old)), StoredView::Xml(new)) => Update::diff(&old, &new),
-        (Some(StoredView::Text(old)), StoredView::Text(new)) => Update::diff_plain(&old, &new),
+        (Some(Rendered::Xml(old)), Rendered::Xml(new)) => Update::diff(&old, &new),
+        (Some(Rendered::Text(old)), Rendered::Text(new)) => Update::diff_plain(&old, &new),
         (_, new) => Edit::Reset { content: new.into_text() }.into(),
     }
 }

@@ -196,7 +196,7 @@ impl Compiler {
         self.depth += levels;
         let compiled = crate::deeper(|| compile(self));
         self.depth -= levels;
-        self.reaching(0, offset).and(compiled)
+        compiled.and_then(|compiled| self.reaching(0, offset).map(|()| compiled))
     }
 
     fn add_reach(&self, names: usize) {
@@ -210,7 +210,7 @@ impl Compiler {
             return Ok(());
         }
         let message =
-            "the query has too many variables or namespaces in scope at too many places; split it into functions";
+            "the query has too many variables, namespaces or attributes in scope at too many places; split it";
         Err(Error::engine("limit", message).at(self.span(offset)))
     }
 }

@@ -201,7 +201,7 @@ fn branch_on_logic(op: &mut Op) {
         let constant = |truth| Op::new(OpKind::Const(Atomic::Boolean(truth)), Vec::new(), span);
         let first = match op.args.len() {
             0 => return *op = constant(!decisive),
-            ..=LONG_CHAIN => op.args.remove(0),
+            1..=LONG_CHAIN => op.args.remove(0),
             len => Op::new(op.kind.clone(), op.args.drain(..len / 2).collect(), span),
         };
         let (rest, decided) = (op.take(), constant(decisive));

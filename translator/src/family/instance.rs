@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use xqview_algebra::{Op, Parameters, Watch};
-use xqview_instrumentor::{Instrumentor, State, StoredView};
+use xqview_instrumentor::{Instrumentor, Rendered, State};
 use xqview_update_lang::Update;
 use xqview_xdm::Result;
 
@@ -24,7 +24,7 @@ impl Instance {
         parameters: Parameters,
         body: &'a Op,
         new: &mut Instrumentor<'a>,
-    ) -> (Instance, Result<StoredView>) {
+    ) -> (Instance, Result<Rendered>) {
         let mut instance = Instance { parameters, state: State::Bare, watches: BTreeMap::new() };
         let view = instance.evaluate(body, new);
         (instance, view)
@@ -34,7 +34,7 @@ impl Instance {
         matches!(self.state, State::Failed(..))
     }
 
-    fn evaluate<'a>(&mut self, body: &'a Op, new: &mut Instrumentor<'a>) -> Result<StoredView> {
+    fn evaluate<'a>(&mut self, body: &'a Op, new: &mut Instrumentor<'a>) -> Result<Rendered> {
         // One that failed likely still does, and plain evaluation finds that out sooner.
         if self.is_failing() {
             self.evaluate_plainly(body, new)?;
@@ -42,20 +42,20 @@ impl Instance {
         self.evaluate_by_rules(body, new).map_or_else(|| self.evaluate_plainly(body, new), Ok)
     }
 
-    fn evaluate_by_rules<'a>(&mut self, body: &'a Op, new: &mut Instrumentor<'a>) -> Option<StoredView> {
+    fn evaluate_by_rules<'a>(&mut self, body: &'a Op, new: &mut Instrumentor<'a>) -> Option<Rendered> {
         let style = new.style()?;
         new.turn_to(Some(&self.parameters));
         let (items, part) = new.part(body, style).ok()?;
-        let view = StoredView::of(new.program, &mut new.machine, &items).ok()?;
+        let view = Rendered::of(new.program, &mut new.machine, &items).ok()?;
         self.state = State::Noted(part);
         Some(view)
     }
 
-    fn evaluate_plainly<'a>(&mut self, body: &'a Op, new: &mut Instrumentor<'a>) -> Result<StoredView> {
+    fn evaluate_plainly<'a>(&mut self, body: &'a Op, new: &mut Instrumentor<'a>) -> Result<Rendered> {
         new.turn_to(Some(&self.parameters));
         let (items, watches) = new.machine.watching(body);
         new.log.extend(watches.into_iter().map(|watch| (watch, true)));
-        let view = items.and_then(|items| StoredView::of(new.program, &mut new.machine, &items));
+        let view = items.and_then(|items| Rendered::of(new.program, &mut new.machine, &items));
         self.state = view.as_ref().map_or_else(State::failed, |_| State::Bare);
         view
     }
@@ -82,7 +82,7 @@ impl Instance {
             Err(error) => return Err(error),
         };
         let (program, old) = (translator.program, &mut translator.old);
-        let old = failure.is_none().then(|| old.eval(body).and_then(|items| StoredView::of(program, old, &items)));
+        let old = failure.is_none().then(|| old.eval(body).and_then(|items| Rendered::of(program, old, &items)));
         Ok(difference(old.and_then(Result::ok), new))
     }
 

@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 use xqview_algebra::{Environment, Machine, Op, Parameters, Plan, Program, Watch};
-use xqview_instrumentor::{GRAIN, Instrumentor, Level, StoredView, WatchLog, watch_memory};
+use xqview_instrumentor::{GRAIN, Instrumentor, Level, Rendered, WatchLog, watch_memory};
 use xqview_update_lang::Update;
 use xqview_xdm::{Result, Side, Source};
 
@@ -134,7 +134,7 @@ impl Family {
     }
 
     /// Materializes an instance, and gives its number. The parameters must be untyped values, and nothing may be staged.
-    pub fn add(&mut self, source: &Source, parameters: Parameters) -> (u64, Result<StoredView>) {
+    pub fn add(&mut self, source: &Source, parameters: Parameters) -> (u64, Result<Rendered>) {
         let setup = &self.setup;
         let mut new = setup.instrumentor(source);
         let shared = match &self.shared {

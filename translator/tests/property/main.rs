@@ -69,7 +69,7 @@ impl Case {
     fn evaluate(&self, program: &Program) -> Result<String> {
         let mut machine = Machine::new(program.declared_plan(), self.source.snapshot(Side::New), &self.environment);
         let items = machine.evaluate()?;
-        Ok(xqview_instrumentor::StoredView::of(program, &mut machine, &items)?.into_text())
+        Ok(xqview_instrumentor::Rendered::of(program, &mut machine, &items)?.into_text())
     }
 
     fn can_afford(&self, program: &Program) -> bool {

@@ -1,7 +1,7 @@
 //! A small update visits only the instances that it concerns, however the page is spelled.
 
 use xqview_algebra::{Environment, Machine, Options, Parameters, Program, compile};
-use xqview_instrumentor::{Level, StoredView as Stored};
+use xqview_instrumentor::{Level, Rendered};
 use xqview_translator::{Family, Tier};
 use xqview_update_lang::{Statement, StoredView};
 use xqview_xdm::{Atomic, Name, Result, Sequence, Side, Source};
@@ -53,7 +53,7 @@ fn fresh(program: &Program, source: &Source, parameters: &Parameters) -> Result<
     let environment = Environment::default();
     let mut machine = Machine::new(program.plan(), source.snapshot(Side::New), &environment);
     machine.turn_to(Some(parameters));
-    machine.evaluate().and_then(|items| Stored::of(program, &mut machine, &items)).map(Stored::into_text)
+    machine.evaluate().and_then(|items| Rendered::of(program, &mut machine, &items)).map(Rendered::into_text)
 }
 
 /// The shop, where each person also has a number and a day.
@@ -72,7 +72,7 @@ fn dated_shop() -> Source {
 fn cost(page: &str, count: usize) -> [usize; 3] {
     let (mut source, (mut family, ordinary)) = (dated_shop(), family(page, Environment::default()));
     let text =
-        |view: Result<Stored>| StoredView::from(view.unwrap_or_else(|error| panic!("{page}: {error}")).into_text());
+        |view: Result<Rendered>| StoredView::from(view.unwrap_or_else(|error| panic!("{page}: {error}")).into_text());
     let mut views: Vec<_> = (0..count).map(|n| text(family.add(&source, numbered(n)).1)).collect();
     let [mut visited, mut work, mut deltas] = [0; 3];
     for update in UPDATES {

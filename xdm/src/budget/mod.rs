@@ -73,6 +73,12 @@ thread_local! {
     };
 }
 
+/// `LocalKey::with` is not inlined without link-time optimization, and this is on every hot path.
+#[inline(always)]
+fn with_account<T>(act: impl FnOnce(&Account) -> T) -> T {
+    ACCOUNT.try_with(act).expect("the account has no destructor")
+}
+
 /// While this lives, the thread is held to a budget.
 #[derive(Debug)]
 #[must_use]
@@ -88,7 +94,7 @@ impl Budget {
     /// Holds the thread to this budget, unless it is held to one already. That one then covers the work of both.
     #[inline]
     pub fn open(&self) -> Scope {
-        if ACCOUNT.with(|account| account.scopes.replace(account.scopes.get() + 1)) == 0 {
+        if with_account(|account| account.scopes.replace(account.scopes.get() + 1)) == 0 {
             self.renew();
         }
         Scope(PhantomData)
@@ -97,7 +103,7 @@ impl Budget {
     /// Starts the open scope afresh, for another evaluation.
     #[inline]
     pub fn renew(&self) {
-        ACCOUNT.with(|account| {
+        with_account(|account| {
             if account.has_shared.take() {
                 shared::forget();
             }
@@ -113,7 +119,7 @@ impl Budget {
 impl Drop for Scope {
     #[inline]
     fn drop(&mut self) {
-        ACCOUNT.with(|account| {
+        with_account(|account| {
             if account.scopes.replace(account.scopes.get() - 1) == 1 {
                 account.ceiling.set(isize::MAX);
                 account.clock.set(None);
@@ -131,7 +137,7 @@ pub fn exempt<T>(load: impl FnOnce() -> T) -> T {
     impl Drop for Resume {
         fn drop(&mut self) {
             let Resume(held, ceiling, scopes, clock, paused) = *self;
-            ACCOUNT.with(|account| {
+            with_account(|account| {
                 account.held.set(held);
                 account.ceiling.set(ceiling);
                 account.scopes.set(scopes);
@@ -139,7 +145,7 @@ pub fn exempt<T>(load: impl FnOnce() -> T) -> T {
             });
         }
     }
-    let _resume = ACCOUNT.with(|account| {
+    let _resume = with_account(|account| {
         let ceiling = account.ceiling.replace(isize::MAX);
         Resume(account.held.get(), ceiling, account.scopes.take(), account.clock.take(), Instant::now())
     });
@@ -148,12 +154,12 @@ pub fn exempt<T>(load: impl FnOnce() -> T) -> T {
 
 /// Whether the thread is held to a budget.
 pub(crate) fn is_open() -> bool {
-    ACCOUNT.with(|account| account.scopes.get() > 0)
+    with_account(|account| account.scopes.get() > 0)
 }
 
 #[inline]
 fn adjust(bytes: isize) {
-    ACCOUNT.with(|account| account.held.set(account.held.get().wrapping_add(bytes)));
+    with_account(|account| account.held.set(account.held.get().wrapping_add(bytes)));
 }
 
 /// Bytes that count against the budget until this is dropped. A clone counts again.
@@ -218,7 +224,7 @@ pub fn keep(bytes: usize) -> Result<()> {
 /// Whether `bytes` more are sure to fit in the budget.
 #[inline]
 pub fn has_room(bytes: usize) -> bool {
-    ACCOUNT.with(|account| account.held.get().saturating_add_unsigned(bytes) <= account.ceiling.get())
+    with_account(|account| account.held.get().saturating_add_unsigned(bytes) <= account.ceiling.get())
 }
 
 /// Fails unless `bytes` more fit in the budget.
@@ -229,7 +235,7 @@ pub fn afford(bytes: usize) -> Result<()> {
 
 #[cold]
 fn make_room(bytes: usize) -> Result<()> {
-    let limit = ACCOUNT.with(|account| account.ceiling.get()) as usize;
+    let limit = with_account(|account| account.ceiling.get()) as usize;
     shared::sweep();
     // With less to spare, an evaluation that stays at its limit would sweep at every step.
     if has_room(bytes.saturating_add(limit / 16)) {
@@ -242,7 +248,7 @@ fn make_room(bytes: usize) -> Result<()> {
 /// Accounts for work, and at intervals fails if the time or the memory is used up.
 #[inline]
 pub fn tick(work: usize) -> Result<()> {
-    let left = ACCOUNT.with(|account| {
+    let left = with_account(|account| {
         account.ticks.set(account.ticks.get().saturating_sub(work));
         account.ticks.get()
     });
@@ -252,7 +258,7 @@ pub fn tick(work: usize) -> Result<()> {
 /// Fails if the time or the memory is used up.
 #[inline(never)]
 pub fn check() -> Result<()> {
-    ACCOUNT.with(|account| {
+    with_account(|account| {
         account.ticks.set(0);
         if let Some((_, limit)) = account.clock.get().filter(|(started, limit)| started.elapsed() > *limit) {
             return Err(Error::engine("limit", format!("the query ran past its time limit of {limit:?}")));
@@ -266,7 +272,7 @@ pub fn check() -> Result<()> {
 
 /// The time limit that the thread is held to.
 pub fn time_limit() -> Option<Duration> {
-    ACCOUNT.with(|account| account.clock.get()).map(|clock| clock.1)
+    with_account(|account| account.clock.get()).map(|clock| clock.1)
 }
 
 #[cfg(test)]

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use ecow::{EcoString, EcoVec};
 use foldhash::{HashMap, HashSet};
 
-use super::{ACCOUNT, Charge, is_open};
+use super::{Charge, is_open, with_account};
 use crate::Name;
 
 const LONG: usize = 1024;
@@ -52,7 +52,7 @@ impl Shared {
 
 fn with_shared<T>(act: impl FnOnce(&mut Shared) -> T) -> Option<T> {
     is_open().then(|| {
-        ACCOUNT.with(|account| account.has_shared.set(true));
+        with_account(|account| account.has_shared.set(true));
         SHARED.with_borrow_mut(act)
     })
 }

@@ -21,9 +21,11 @@ impl Collector {
     #[inline]
     pub fn push(&mut self, item: Item) -> Result<()> {
         // Most sequences have one item, so the first waits for the end.
-        let weight = (!self.items.is_empty()).then(|| item.weight());
+        if !self.items.is_empty() {
+            self.charge.grow(item.weight())?;
+        }
         self.items.push(item);
-        weight.map_or(Ok(()), |weight| self.charge.grow(weight))
+        Ok(())
     }
 
     /// Appends copies of items.
@@ -67,6 +69,9 @@ impl Sequence {
 impl Snapshot<'_> {
     /// `fn:data`.
     pub fn atomized(self, items: &[Item]) -> Result<Sequence> {
+        if let [Item::Node(node)] = items {
+            return Ok(Sequence::one(self.typed_value(node)));
+        }
         let mut values = Collector::default();
         for item in items {
             let mut outcome = budget::tick(1);

@@ -225,16 +225,19 @@ impl Tree {
     }
 
     /// The bytes that nodes and text take, free space included.
+    #[inline]
     pub fn memory(&self) -> usize {
         self.records.len() * size_of::<Record>() + self.text.len()
     }
 
     /// Whether this many more bytes of text fit within [`Tree::MAX_TEXT`].
+    #[inline]
     pub fn has_room_for(&self, bytes: usize) -> bool {
         self.text.len().saturating_add(bytes) <= Tree::MAX_TEXT
     }
 
     /// The bytes of all text.
+    #[inline]
     pub(crate) fn text_len(&self) -> usize {
         self.text.len()
     }

@@ -44,10 +44,12 @@ fn pad(text: &mut String, mut count: usize) {
 }
 
 impl Heap {
+    #[inline]
     pub(super) fn len(&self) -> usize {
         self.bytes.len()
     }
 
+    #[inline]
     pub(super) fn spare(&self) -> usize {
         self.bytes.capacity() - self.bytes.len()
     }
