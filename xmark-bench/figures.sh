@@ -7,7 +7,8 @@
 # to q20.xq and any other views. Without them, generated data and the built-in queries are used.
 # OUT_DIR gets NAME.md and NAME.json for each step, figures.md with all tables, and cost.svg.
 #
-# ONLY="race fresh" runs those steps alone. BENCH names a binary that is built already. HUGE is the largest factor.
+# ONLY="race fresh" runs those steps alone. BENCH names a binary that is built already, with xqview beside it. HUGE is
+# the largest factor. The steps http and cluster need wrk, nginx and nats-server.
 set -euo pipefail
 
 out=${1:?usage: figures.sh OUT_DIR [DATA_DIR [QUERY_DIR]]}
@@ -21,9 +22,10 @@ trap 'rm -rf "$scratch"' EXIT
 
 if [[ -z ${BENCH:-} ]]; then
   root=$(dirname "$0")/..
-  cargo build --release --manifest-path "$root/xmark-bench/Cargo.toml" --features dataflow
+  cargo build --release --manifest-path "$root/Cargo.toml" -p xqview -p xqview-xmark-bench --features dataflow
   BENCH=${CARGO_TARGET_DIR:-$root/target}/release/xmark-bench
 fi
+XQVIEW=$(dirname "$BENCH")/xqview
 
 # Prints the path of a data file, unpacked if need be.
 unpacked() {
@@ -63,6 +65,7 @@ step race race "${queries[@]}" --views linear "${small[@]}" "${medium[@]}" "${la
 step simple race "${queries[@]}" --views simple "${large[@]}" --seconds 6
 step dataflow dataflow "${queries[@]}" "${large[@]}"
 step load load "${large[@]}"
+step versions versions "${large[@]}"
 step annotations annotations "${queries[@]}" --views xmark "${large[@]}"
 if [[ -n ${3:-} ]] && compgen -G "$3/path-*.xq" >/dev/null; then
   step paths annotations "${queries[@]}" --views 'path-*' "${medium[@]}"
@@ -75,5 +78,7 @@ step instances instances "${large[@]}"
 step store store "${queries[@]}" --views xmark "${large[@]}"
 step writes store "${queries[@]}" --views linear "${large[@]}" --runs 1
 step triggers triggers "${queries[@]}" --views simple "${medium[@]}" "${large[@]}"
+step http http --xqview "$XQVIEW"
+step cluster cluster --xqview "$XQVIEW" "${queries[@]}" --views simple "${medium[@]}"
 step memory memory "${queries[@]}" --views xmark
 exit $status
