@@ -78,6 +78,8 @@ step instances instances "${large[@]}"
 step store store "${queries[@]}" --views xmark "${large[@]}"
 step writes store "${queries[@]}" --views linear "${large[@]}" --runs 1
 step triggers triggers "${queries[@]}" --views simple "${medium[@]}" "${large[@]}"
+step messages messages
+step closure closure
 step http http --xqview "$XQVIEW"
 step cluster cluster --xqview "$XQVIEW" "${queries[@]}" --views simple "${medium[@]}"
 step memory memory "${queries[@]}" --views xmark

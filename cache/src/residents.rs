@@ -16,8 +16,10 @@ pub(crate) struct Residents {
     pub(crate) budget: usize,
     pub(crate) memory: Arc<AtomicUsize>,
     pub(crate) evictions: AtomicU64,
-    ring: Mutex<VecDeque<(Weak<CachedView>, InstanceId, Weak<Instance>)>>,
+    ring: Mutex<VecDeque<Resident>>,
 }
+
+type Resident = (Weak<CachedView>, InstanceId, Weak<Instance>);
 
 impl Residents {
     pub(crate) fn new(budget: usize) -> Residents {

@@ -58,7 +58,7 @@ impl Cluster {
                 .split('|'),
         );
         for (nats, count, written) in SETUPS {
-            progress.step(&format!("{count} servers"));
+            progress.step(format!("{count} servers"));
             let folder = tempfile::tempdir()?;
             let (_nats, flags) = start_nats(nats, folder.path())?;
             let start = |number| start_xqview(&self.xqview, &folder.path().join(format!("server{number}")), &flags);
