@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use xqview_algebra::envelope::{Envelope, Payload, encode};
 use xqview_algebra::{Environment, Fingerprint, Program};
-use xqview_xdm::{DocumentId, Error, Name, Result, Sequence, Source, SourceNode};
+use xqview_xdm::{DocumentId, Error, Item, Name, Node, Result, Sequence, Source, SourceNode};
 
 use crate::{Annotation, Level, materialize};
 
@@ -57,6 +57,9 @@ impl AnnotationFile {
             return Err(ENVELOPE.refuse("was made for another query"));
         }
         header.check(source)?;
+        if !header.variables.iter().flat_map(|variable| &variable.1).all(is_given) {
+            return Err(ENVELOPE.refuse("is damaged: a variable holds something that no caller can give"));
+        }
         let mut environment = Environment::default();
         (environment.now, environment.variables) = (header.now, header.variables);
         // The stored view is the query's result on this source in any version, so new notes go on from it as well.
@@ -74,6 +77,15 @@ impl AnnotationFile {
     /// The names of the documents that a file was made for.
     pub fn document_names(bytes: &[u8]) -> Result<Vec<String>> {
         Ok(open(bytes)?.0.documents.into_iter().map(|(name, _)| name).collect())
+    }
+}
+
+/// Whether an item can be in the value of an external variable, which never refers to the source.
+fn is_given(item: &Item) -> bool {
+    match item {
+        Item::Atomic(_) => true,
+        Item::Node(Node::Built(tree, id)) => tree.contains(*id),
+        Item::Node(Node::Source(_)) | Item::Tuple(_) | Item::Map(_) | Item::Array(_) | Item::Function(_) => false,
     }
 }
 
@@ -116,5 +128,33 @@ fn from_file(source: &Source) -> impl FnMut(SourceNode) -> Option<SourceNode> {
     move |node| {
         let &(document, census) = documents.get(node.document.0 as usize)?;
         Some(SourceNode { document, id: census.node(node.id)? })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use xqview_algebra::{Options, compile};
+    use xqview_xdm::{NodeId, parse_document};
+
+    use super::*;
+
+    #[test]
+    fn a_variable_that_names_a_node_which_is_not_there_is_refused() {
+        let program = Program::new(compile("declare variable $v external := 1; $v", &Options::default()).unwrap());
+        let (source, plan) = (Source::default(), program.plan().fingerprint().unwrap());
+        let read = |item: Item| {
+            let mut environment = Environment::default();
+            let annotation = materialize(&program, &source, &environment, Level::Sparse).1;
+            environment.variables.push((Name::plain("v"), item.into()));
+            let bytes = AnnotationFile { version: 0, environment, annotation }.write(plan, &source).unwrap();
+            AnnotationFile::read(&bytes, &program, plan, &source)
+        };
+        let small = Node::root_of(parse_document("<a/>").unwrap());
+        let beyond = parse_document("<a><b/></a>").unwrap().root().descendants().last().unwrap().id();
+        let foreign = Item::from(SourceNode { document: DocumentId(1), id: NodeId::ROOT });
+        assert!(read(small.clone().into()).is_ok());
+        for item in [small.with_id(beyond).into(), foreign.clone(), Item::Tuple([foreign.into()].into())] {
+            assert!(read(item).unwrap_err().message().contains("is damaged"));
+        }
     }
 }
