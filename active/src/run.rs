@@ -83,8 +83,12 @@ impl System {
             let mut room = PARTIAL_NODES.min(options.max_nodes);
             trees.retain(|tree| room.checked_sub(tree.size()).inspect(|&left| room = left).is_some());
         }
+        // The reduction can then reuse the memory of the run.
+        drop(unfolder);
+        let (errors, calls) = (engine.failures.drain(..).chain(stop).collect(), engine.calls);
+        drop(engine);
         let trees = Reducer::until(Instant::now().checked_add(options.time_limit)).reduce_forest(&trees);
-        Ok(Answer { trees, errors: engine.failures.into_iter().chain(stop).collect(), calls: engine.calls })
+        Ok(Answer { trees, errors, calls })
     }
 }
 

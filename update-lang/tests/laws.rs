@@ -255,3 +255,18 @@ fn a_plain_diff_turns_the_old_text_into_the_new() {
         assert_eq!(view.text(), parts.concat());
     });
 }
+
+#[test]
+fn a_diff_of_long_lists_with_unchanged_ends_gives_the_new_version() {
+    for seed in 0..500 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut part = |count: usize| -> String {
+            (0..random.usize(..=count)).map(|_| ["<a/>", "<b>1</b>", "x", "y", "<!--c-->"][random.usize(..5)]).collect()
+        };
+        let (front, back) = (part(60), part(60));
+        let [old, new] = [part(3), part(3)].map(|middle| format!("<r>{front}{middle}{back}</r>"));
+        let mut tree = xqview_xdm::parse_view(&old).unwrap();
+        Update::diff(&tree, &xqview_xdm::parse_view(&new).unwrap()).apply(&mut tree).unwrap();
+        assert_eq!(tree.to_document(), new, "seed {seed}");
+    }
+}

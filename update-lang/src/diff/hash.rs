@@ -56,10 +56,12 @@ fn identity(node: Cursor<'_>) -> (usize, NodeId, bool) {
 pub(super) fn equal(a: Cursor<'_>, b: Cursor<'_>, is_top: bool) -> bool {
     let (mut x, mut y) = (a, b);
     loop {
-        if (x.kind(), x.name(), x.value()) != (y.kind(), y.name(), y.value()) {
-            return false;
-        }
-        if x.kind() == Kind::Element && !(same_attributes(x, y) && same_namespaces(x, y, is_top && x.id() == a.id())) {
+        let is_alike = (x.kind(), x.name()) == (y.kind(), y.name())
+            && match x.kind() {
+                Kind::Element => same_attributes(x, y) && same_namespaces(x, y, is_top && x.id() == a.id()),
+                _ => x.value() == y.value(),
+            };
+        if !is_alike {
             return false;
         }
         let mut next = (x.first_child(), y.first_child());

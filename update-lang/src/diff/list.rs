@@ -9,6 +9,8 @@ use crate::Update;
 
 /// Lists of up to this many nodes are tried against each other by place, before anything is hashed.
 const FEW: usize = 24;
+/// A comparison that fails is repeated one level down, so the ends of lists are compared only above this depth.
+const SHALLOW: usize = 6;
 
 impl Differ {
     pub(super) fn list(&mut self, update: &mut Update, at: usize, old: &[Cursor<'_>], new: &[Cursor<'_>]) {
@@ -23,8 +25,21 @@ impl Differ {
                 }
             }
         } else {
-            self.aligned(update, at, old, new);
+            let front = self.unchanged(old.iter().zip(new));
+            let (old, new) = (&old[front..], &new[front..]);
+            let back = self.unchanged(old.iter().rev().zip(new.iter().rev()));
+            self.aligned(update, at + front, &old[..old.len() - back], &new[..new.len() - back]);
         }
+    }
+
+    /// How many of the pairs at one end of a long list are equal, up to the last such that is not text. Those are
+    /// passed over once, where aligning would hash both versions and then compare them.
+    fn unchanged<'a>(&self, pairs: impl ExactSizeIterator<Item = (&'a Cursor<'a>, &'a Cursor<'a>)>) -> usize {
+        if pairs.len() <= FEW || self.depth >= SHALLOW {
+            return 0;
+        }
+        let equals = (1..).zip(pairs).take_while(|(_, (old, new))| equal(**old, **new, self.depth == 0));
+        equals.filter(|(_, (old, _))| !is_text(old)).last().map_or(0, |(count, _)| count)
     }
 
     fn aligned(&mut self, update: &mut Update, at: usize, old: &[Cursor<'_>], new: &[Cursor<'_>]) {
