@@ -123,7 +123,8 @@ fn explain_prints_the_same_for_a_query_and_its_plan() {
 
 #[test]
 fn the_manual_and_the_completions_have_every_flag() {
-    let (scratch, manual) = (Scratch::with(&[]), include_str!("../../docs/command-line.md"));
+    let page = |name| std::fs::read_to_string(format!("{}/docs/{name}.md", crate::scratch::CHECKOUT)).unwrap();
+    let (scratch, manual) = (Scratch::with(&[]), ["command-line", "server", "deployment"].map(page).concat());
     let completions = scratch.run("completions bash").ok();
     let help = scratch.run("--help").ok();
     let commands = help.lines().skip_while(|line| *line != "Commands:").skip(1).take_while(|line| !line.is_empty());
