@@ -56,3 +56,7 @@ const _: () = {
 #[cfg(doctest)]
 #[doc = concat!(include_str!("../README.md"), include_str!("../docs/library.md"), include_str!("../docs/triggers.md"))]
 struct Manual;
+
+#[cfg(all(doctest, feature = "cache"))]
+#[doc = include_str!("../docs/store.md")]
+struct StoreManual;
