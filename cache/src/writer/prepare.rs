@@ -1,7 +1,6 @@
 //! Turns a write into the record of its effects, and leaves the state as it was.
 
-use std::time::SystemTime;
-
+use xqview_algebra::Environment;
 use xqview_maintainer::internal::{self, Reach, SealedStatements, error};
 use xqview_maintainer::{Action, Result, Transaction};
 use xqview_update_lang::Update;
@@ -74,7 +73,7 @@ impl Context<'_> {
             Request::RemoveDocument(name) if exists => Change::RemoveDocument { name: name.clone() },
             Request::RemoveDocument(name) => return Err(absent("document", name)),
             Request::PutView { name, text, query, is_tried } => {
-                let now = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_micros() as i64);
+                let now = Environment::default().now;
                 let definition = Definition { name, text, version, now };
                 let view = CachedView::new(definition, query.clone(), shared.options.settings());
                 // A view that is past its budget from the start is refused. In a cluster, one try is enough.
