@@ -5,6 +5,7 @@ use std::fmt;
 use foldhash::{HashMap, HashSet};
 use xqview_maintainer::Result;
 use xqview_maintainer::internal::error;
+use xqview_xdm::deeper;
 
 use crate::budget::Budget;
 use crate::engine::{Engine, Need, SiteId};
@@ -12,7 +13,7 @@ use crate::store::{Id, Sharing, Store};
 use crate::system::ServiceId;
 use crate::system::rule::RuleId;
 use crate::unfold::Unfolder;
-use crate::{Options, System, Tree, with_stack};
+use crate::{Options, System, Tree};
 
 /// How far a system that need not have a finite graph is rewritten in the hope of one.
 const TRIAL_CALLS: u64 = 100_000;
@@ -168,7 +169,7 @@ fn copy(store: &mut Store, node: Id, copies: &mut HashMap<Id, Id>) -> Id {
     let own = store.open_node(store.mark_id(node));
     copies.insert(node, own);
     for index in 0..store.children(node).len() {
-        let child = with_stack(|| copy(store, store.children(node)[index], copies));
+        let child = deeper(|| copy(store, store.children(node)[index], copies));
         store.push_child(own, child);
     }
     own
@@ -208,7 +209,7 @@ impl Simulation<'_> {
         let present: HashSet<_> = store.children(large).iter().collect();
         'children: for &child in store.children(small).iter().filter(|child| !present.contains(child)) {
             for &other in store.children(large) {
-                if with_stack(|| self.holds(child, other))? {
+                if deeper(|| self.holds(child, other))? {
                     continue 'children;
                 }
             }

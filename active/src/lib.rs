@@ -29,9 +29,3 @@ pub use options::Options;
 pub use run::{Answer, Rewriting};
 pub use system::System;
 pub use tree::Tree;
-
-/// Runs one level of a recursion, on a new piece of stack if this one is nearly used up.
-#[inline]
-fn with_stack<T>(level: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(128 << 10, 2 << 20, level)
-}

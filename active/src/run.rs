@@ -74,7 +74,7 @@ impl System {
         let mut unfolder = Unfolder::new(&engine.store, options.keep_calls);
         let is_wanted = |&&node: &&_| options.keep_calls || engine.store.kind(node) != Kind::Call;
         let mut trees: Vec<_> =
-            engine.store.children(engine.answer).iter().filter(is_wanted).map(|&node| unfolder.grown(node)).collect();
+            engine.store.children(engine.answer).iter().filter(is_wanted).map(|&node| unfolder.answer(node)).collect();
         if unfolder.met_cycle && !options.keep_calls {
             stop.get_or_insert(error("xqview:limit", "the answer is infinite, and is cut where it starts to repeat"));
         }
@@ -87,7 +87,7 @@ impl System {
         drop(unfolder);
         let (errors, calls) = (engine.failures.drain(..).chain(stop).collect(), engine.calls);
         drop(engine);
-        let trees = Reducer::until(Instant::now().checked_add(options.time_limit)).reduce_forest(&trees);
+        let trees = Reducer::until(Instant::now().checked_add(options.time_limit)).reduce_forest(trees);
         Ok(Answer { trees, errors, calls })
     }
 }

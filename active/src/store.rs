@@ -10,9 +10,10 @@ use foldhash::HashMap;
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 use smallvec::SmallVec;
+use xqview_xdm::deeper;
 
+use crate::Tree;
 use crate::mark::{Kind, Mark};
-use crate::{Tree, with_stack};
 
 /// A node. A mark is known by the id of the leaf that has it.
 pub(crate) type Id = u32;
@@ -131,7 +132,7 @@ impl Store {
         }
         // A service reads its parameters whenever it is invoked.
         let sharing = if sharing == Sharing::Transient && tree.service().is_some() { Sharing::Own } else { sharing };
-        let children: Ids = with_stack(|| tree.children().iter().map(|child| self.load(child, sharing)).collect());
+        let children: Ids = deeper(|| tree.children().iter().map(|child| self.load(child, sharing)).collect());
         let node = Node { is_transient: sharing == Sharing::Transient, ..self.inner(mark, &children) };
         match sharing {
             Sharing::Own if node.grows => self.add(node),

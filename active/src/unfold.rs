@@ -1,10 +1,11 @@
 //! Reads trees out of the graph.
 
 use foldhash::HashMap;
+use xqview_xdm::deeper;
 
+use crate::Tree;
 use crate::mark::Kind;
 use crate::store::{Id, Store};
-use crate::{Tree, with_stack};
 
 /// The trees that it gives share their subtrees as the graph does, so it takes time in the size of the graph.
 pub(crate) struct Unfolder<'s> {
@@ -42,6 +43,15 @@ impl Unfolder<'_> {
         }
     }
 
+    /// [`Unfolder::grown`] for one of many distinct answers, which are not worth remembering.
+    pub(crate) fn answer(&mut self, id: Id) -> Tree {
+        if self.store.grows(id) {
+            self.grown(id)
+        } else {
+            self.build(id, self.store.written_children(id), Self::written)
+        }
+    }
+
     pub(crate) fn written(&mut self, id: Id) -> Tree {
         self.written.get(&id).cloned().unwrap_or_else(|| {
             let tree = self.build(id, self.store.written_children(id), Self::written);
@@ -53,6 +63,6 @@ impl Unfolder<'_> {
     fn build(&mut self, id: Id, children: &[Id], unfold: fn(&mut Self, Id) -> Tree) -> Tree {
         let (store, with_calls) = (self.store, self.with_calls);
         let children = children.iter().filter(|&&child| with_calls || store.kind(child) != Kind::Call);
-        Tree::new(store.mark(id).clone(), with_stack(|| children.map(|&child| unfold(self, child)).collect()))
+        Tree::new(store.mark(id).clone(), deeper(|| children.map(|&child| unfold(self, child)).collect()))
     }
 }

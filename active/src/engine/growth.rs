@@ -1,6 +1,7 @@
 //! Patterns spread down the documents as watches, and meet the children and the calls that are there or come later.
 
 use xqview_maintainer::Result;
+use xqview_xdm::deeper;
 
 use super::schedule::Turn;
 use super::{Engine, Live, Need, Site, SiteId, Task, Watch, matcher};
@@ -11,16 +12,15 @@ use crate::store::{Id, Ids, UNKNOWN};
 use crate::system::path::{Test, each};
 use crate::system::rule::{StepId, TableId};
 use crate::system::{INPUT, ServiceId};
-use crate::with_stack;
 
 impl Engine {
     /// Adds a child that a service gave, unless the parent has it.
     pub(crate) fn attach_once(&mut self, parent: Id, child: Id) -> Result<()> {
         if !self.store.is_transient(parent) {
             if !std::mem::replace(&mut self.live(parent).has_edges, true) {
-                self.edges.extend(self.store.children(parent).iter().map(|&child| (parent, child)));
+                self.store.children(parent).iter().for_each(|&child| _ = self.edges.insert(parent, child));
             }
-            if !self.edges.insert((parent, child)) {
+            if !self.edges.insert(parent, child) {
                 return Ok(());
             }
         }
@@ -163,11 +163,9 @@ impl Engine {
         let own = &self.program.plan.steps[step];
         match &own.path {
             Some(path) => self.offer(Watch { step, positions: path.whole.first, anchor: root }, root, as_input),
-            None => own
-                .children
-                .clone()
-                .into_iter()
-                .try_for_each(|step| with_stack(|| self.offer_root(step, root, as_input))),
+            None => {
+                own.children.clone().into_iter().try_for_each(|step| deeper(|| self.offer_root(step, root, as_input)))
+            }
         }
     }
 
@@ -179,9 +177,7 @@ impl Engine {
 
     fn start_children(&mut self, step: StepId, anchor: Id) -> Result<()> {
         let mut children = (0..self.program.plan.steps[step].children.len()).rev();
-        with_stack(|| {
-            children.try_for_each(|child| self.start_step(self.program.plan.steps[step].children[child], anchor))
-        })
+        deeper(|| children.try_for_each(|child| self.start_step(self.program.plan.steps[step].children[child], anchor)))
     }
 
     pub(super) fn watch(&mut self, watch: Watch, node: Id) -> Result<()> {

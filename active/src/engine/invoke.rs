@@ -63,7 +63,7 @@ impl Engine {
         let mut unfolder = Unfolder::new(&self.store, false);
         let call = unfolder.grown(id.call);
         self.budget.check_size(call.size())?;
-        let parameters = Reducer::until(self.budget.deadline).reduce_forest(call.children());
+        let parameters = Reducer::until(self.budget.deadline).reduce_forest(call.children().to_vec());
         Ok((!unfolder.met_cycle).then(|| Tree::new(Mark::label("input"), parameters)))
     }
 

@@ -1,5 +1,6 @@
 //! Rewrites a system: grows its documents by the results of calls, and keeps the rules' matches current.
 
+mod edges;
 mod growth;
 mod invoke;
 mod schedule;
@@ -10,6 +11,7 @@ use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
 use xqview_maintainer::{Error, Result};
 
+use self::edges::Edges;
 use self::schedule::{Agenda, Turn};
 use crate::budget::{Budget, limit};
 use crate::condition::{Term, solve};
@@ -42,7 +44,7 @@ pub(crate) struct Engine {
     pub(crate) sites: HashMap<SiteId, Site>,
     pub(crate) watched: HashSet<(Id, Watch)>,
     /// The children of the nodes that services have added to.
-    pub(crate) edges: HashSet<(Id, Id)>,
+    edges: Edges,
     pub(crate) instances: HashMap<InstanceId, Instance>,
     /// For each service from outside and each input, the results, or nothing if the call failed.
     pub(crate) responses: HashMap<(ServiceId, Id), Option<Vec<Id>>>,
@@ -177,7 +179,7 @@ impl Engine {
             lives: HashMap::default(),
             sites: HashMap::default(),
             watched: HashSet::default(),
-            edges: HashSet::default(),
+            edges: Edges::default(),
             instances: HashMap::default(),
             responses: HashMap::default(),
             tasks: Vec::new(),

@@ -193,7 +193,7 @@ impl Engine {
     fn has_open_call(&self, node: Id, seen: &mut HashSet<Id>) -> bool {
         let Some(live) = self.lives.get(&node).filter(|_| seen.insert(node)) else { return false };
         live.calls.iter().any(|&call| self.sites[&SiteId { parent: node, call }].is_open)
-            || self.store.children(node).iter().any(|&child| crate::with_stack(|| self.has_open_call(child, seen)))
+            || self.store.children(node).iter().any(|&child| xqview_xdm::deeper(|| self.has_open_call(child, seen)))
     }
 
     /// Whether no call can add to the answer, even if those that were invoked are black boxes again.

@@ -12,13 +12,13 @@ use std::ops::{Index, IndexMut};
 use foldhash::HashSet;
 use smallvec::{SmallVec, smallvec};
 use xqview_maintainer::Result;
+use xqview_xdm::deeper;
 
 use self::table::{ABSENT, Row, RowId, SURE, Support, Table};
 use crate::budget::Budget;
 use crate::condition::{Condition, Variable, solve};
 use crate::store::{Id, Store, UNKNOWN};
 use crate::system::rule::{Join, Plan, RuleId, TableId};
-use crate::with_stack;
 
 pub(crate) struct Tables {
     /// Two for each step, and then two for each rule.
@@ -230,7 +230,7 @@ impl<'a> Matcher<'a> {
             .iter()
             .zip(self.tables[table].row(id))
             .for_each(|(&slot, &cell)| search.values[slot] = cell);
-        with_stack(|| self.search(&mut search, &mut others, true))
+        deeper(|| self.search(&mut search, &mut others, true))
     }
 
     fn search(&mut self, search: &mut Search<'_, '_, 'a>, others: &mut [usize], is_sure: bool) -> Result<bool> {
@@ -253,7 +253,7 @@ impl<'a> Matcher<'a> {
             let is_sure = is_sure && support == SURE;
             let stops = match others {
                 [] => self.conclude(search, is_sure),
-                _ => with_stack(|| self.search(search, others, is_sure)),
+                _ => deeper(|| self.search(search, others, is_sure)),
             };
             if stops? {
                 return Ok(true);

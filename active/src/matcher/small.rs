@@ -2,6 +2,7 @@
 
 use smallvec::{SmallVec, smallvec};
 use xqview_maintainer::Result;
+use xqview_xdm::deeper;
 
 use super::table::Row;
 use super::{Delta, Matcher};
@@ -9,7 +10,6 @@ use crate::mark::Kind;
 use crate::store::{Id, UNKNOWN};
 use crate::system::path::{Path, Positions, Test, each};
 use crate::system::rule::{Join, Step, StepId, TableId};
-use crate::with_stack;
 
 /// Rows of a step's table, with their anchors left unknown.
 type Rows = SmallVec<[Row; 2]>;
@@ -53,7 +53,7 @@ impl Matcher<'_> {
             self.at(step, node, rows)?;
         }
         let below = if next == 0 { &[] } else { self.store.children(node) };
-        below.iter().try_for_each(|&child| with_stack(|| self.through(step, next, child, rows)))
+        below.iter().try_for_each(|&child| deeper(|| self.through(step, next, child, rows)))
     }
 
     fn at(&mut self, step: &Step, node: Id, rows: &mut Rows) -> Result<()> {
@@ -64,7 +64,7 @@ impl Matcher<'_> {
         };
         let mut members: SmallVec<[Rows; 4]> = smallvec![smallvec![Row::from_slice(&[UNKNOWN, UNKNOWN, value])]];
         for &child in &step.children {
-            match with_stack(|| self.below(child, node))? {
+            match deeper(|| self.below(child, node))? {
                 none if none.is_empty() => return Ok(()),
                 some => members.push(some),
             }
@@ -84,7 +84,7 @@ impl Matcher<'_> {
             }
         } else {
             for (&alternative, join) in step.children.iter().zip(&step.joins) {
-                let own = with_stack(|| self.below(alternative, anchor))?;
+                let own = deeper(|| self.below(alternative, anchor))?;
                 self.combine(join, &[own], &mut rows)?;
             }
         }
@@ -114,7 +114,7 @@ impl Matcher<'_> {
                     .iter()
                     .zip(key.iter().zip(row))
                     .for_each(|(&slot, (&known, &cell))| values[slot] = known.max(cell));
-                with_stack(|| self.nest(join, others, values, rows))?;
+                deeper(|| self.nest(join, others, values, rows))?;
             }
         }
         slots.iter().zip(key).for_each(|(&slot, known)| values[slot] = known);

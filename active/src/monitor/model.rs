@@ -6,7 +6,7 @@
 
 use ecow::eco_format;
 use xqview_maintainer::Result;
-use xqview_xdm::Name;
+use xqview_xdm::{Name, deeper};
 
 use super::scenario::{Found, Search, attempt};
 use crate::condition::{Condition, Relation, Term, Variable, number, solve};
@@ -17,7 +17,6 @@ use crate::matcher::table::{Row, SURE};
 use crate::store::{Id, Ids, Store, UNKNOWN};
 use crate::system::path::{Path, Positions, Test, each};
 use crate::system::rule::{RuleId, Step, StepId, TableId};
-use crate::with_stack;
 
 /// A future in which the query has an answer that it would not have without one stream.
 pub(super) struct Witness {
@@ -121,10 +120,10 @@ impl<'s, 'e> Models<'s, 'e> {
             match &step.path {
                 None => {
                     let alternative = self.choose(step.children.len());
-                    forest.extend(with_stack(|| self.forest(&step.children[alternative..=alternative]))?);
+                    forest.extend(deeper(|| self.forest(&step.children[alternative..=alternative]))?);
                 }
                 Some(path) if path.whole.may_be_empty && self.choose(2) == 1 => {
-                    forest.extend(with_stack(|| self.forest(&step.children))?);
+                    forest.extend(deeper(|| self.forest(&step.children))?);
                 }
                 Some(path) => forest.push(self.word(step, path.whole.first, &mut [0; Positions::BITS as usize])?),
             }
@@ -153,7 +152,7 @@ impl<'s, 'e> Models<'s, 'e> {
             }
         };
         let ends = path.whole.last >> position & 1 == 1 && (next == 0 || self.choose(2) == 1);
-        let children = with_stack(|| match ends {
+        let children = deeper(|| match ends {
             true => self.forest(&step.children),
             false => self.word(step, next, visits).map(|child| vec![child]),
         });
@@ -209,7 +208,7 @@ impl<'s, 'e> Models<'s, 'e> {
             self.search.engine.budget.step()?;
             if general != held && !tried.contains(&general) {
                 tried.push(general);
-                attempt!(with_stack(|| self.contradict(held, general, &terms, &conditions)));
+                attempt!(deeper(|| self.contradict(held, general, &terms, &conditions)));
             }
         }
         Ok(None)
@@ -253,8 +252,7 @@ fn paths<'s>(search: &'s Search<'_>) -> impl Iterator<Item = &'s Path> {
 impl Shape {
     /// The message, whose marks are added to `marks`.
     fn build(&self, values: &[Id], store: &mut Store, marks: &mut Vec<Id>) -> Id {
-        let children: Ids =
-            with_stack(|| self.children.iter().map(|child| child.build(values, store, marks)).collect());
+        let children: Ids = deeper(|| self.children.iter().map(|child| child.build(values, store, marks)).collect());
         let mark = self.mark.given(|variable| values[variable]).constant().unwrap_or(UNKNOWN);
         marks.push(mark);
         store.node(mark, &children)
@@ -263,6 +261,6 @@ impl Shape {
 
 impl Drop for Shape {
     fn drop(&mut self) {
-        with_stack(|| self.children.clear());
+        deeper(|| self.children.clear());
     }
 }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use xqview_maintainer::Result;
+use xqview_xdm::deeper;
 
 use super::model::{Models, Witness};
 use crate::condition::Variable;
@@ -11,7 +12,6 @@ use crate::matcher::table::{ABSENT, Row, SURE};
 use crate::store::{Id, UNKNOWN};
 use crate::system::rule::{RuleId, Source, StepId, TableId};
 use crate::system::{Program, ServiceId};
-use crate::with_stack;
 
 pub(super) struct Search<'e> {
     pub(super) engine: &'e mut Engine,
@@ -79,7 +79,7 @@ impl Search<'_> {
             return self.with_goals(goals.collect::<Vec<_>>(), Self::solve);
         };
         if program.plan.steps[parent].path.is_none() {
-            return with_stack(|| self.climb(parent, anchor));
+            return deeper(|| self.climb(parent, anchor));
         }
         let siblings = program.plan.steps[parent].children.iter().filter(|&&other| other != step);
         self.with_goals(siblings.map(|&other| (other, anchor)), |search| {
@@ -115,7 +115,7 @@ impl Search<'_> {
             self.engine.budget.step()?;
             if self.engine.sites[&site].is_open {
                 self.brought.push((site, Watch { step: id, positions, anchor }));
-                attempt!(with_stack(|| self.solve()));
+                attempt!(deeper(|| self.solve()));
                 self.brought.pop();
             }
             if own.is_some() {
@@ -176,7 +176,7 @@ impl Search<'_> {
     ) -> Found {
         let before = self.goals.len();
         self.goals.extend(goals);
-        let found = with_stack(|| then(self));
+        let found = deeper(|| then(self));
         self.goals.truncate(before);
         found
     }
@@ -188,7 +188,7 @@ impl Search<'_> {
     ) -> Found {
         let new: Vec<_> = values.into_iter().filter(|&(variable, _)| self.values[variable] == UNKNOWN).collect();
         new.iter().for_each(|&(variable, value)| self.values[variable] = value);
-        let found = with_stack(|| then(self));
+        let found = deeper(|| then(self));
         new.iter().for_each(|&(variable, _)| self.values[variable] = UNKNOWN);
         found
     }

@@ -8,11 +8,10 @@ use std::sync::Arc;
 
 use xqview_maintainer::Result;
 use xqview_maintainer::internal::{engine_error, error};
-use xqview_xdm::lexical;
+use xqview_xdm::{deeper, lexical};
 
 pub(crate) use self::reduce::Reducer;
 use crate::mark::{Kind, Mark};
-use crate::with_stack;
 
 /// An unordered tree of labels, values and calls. Cloning one is cheap.
 ///
@@ -149,7 +148,7 @@ impl Tree {
 
     /// A text that two reduced trees share exactly if they are equivalent.
     pub(crate) fn canonical(&self) -> String {
-        let mut parts: Vec<_> = self.children().iter().map(|child| with_stack(|| child.canonical())).collect();
+        let mut parts: Vec<_> = self.children().iter().map(|child| deeper(|| child.canonical())).collect();
         parts.sort_unstable();
         let (mut text, mark) = (String::new(), self.mark());
         text.extend([char::from(mark.kind() as u8 + 1)]);
@@ -172,7 +171,7 @@ fn checked_name(name: &str) -> Result<&str> {
 impl Drop for Node {
     fn drop(&mut self) {
         if self.size > 64 {
-            with_stack(|| self.children.clear());
+            deeper(|| self.children.clear());
         }
     }
 }
@@ -182,7 +181,7 @@ impl fmt::Display for Tree {
         self.mark().fmt(f)?;
         for (index, child) in self.children().iter().enumerate() {
             f.write_str(if index == 0 { "{" } else { ", " })?;
-            with_stack(|| child.fmt(f))?;
+            deeper(|| child.fmt(f))?;
         }
         f.write_str(if self.children().is_empty() { "" } else { "}" })
     }

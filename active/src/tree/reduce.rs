@@ -7,9 +7,9 @@ use std::time::Instant;
 use foldhash::HashMap;
 use foldhash::quality::FixedState;
 use smallvec::SmallVec;
+use xqview_xdm::deeper;
 
 use super::Tree;
-use crate::with_stack;
 
 /// Up to this many siblings are compared pair by pair.
 const FEW: usize = 8;
@@ -59,7 +59,7 @@ impl Reducer {
         }
         let pair = (Identity(small.clone()), Identity(large.clone()));
         self.subsumed.get(&pair).copied().unwrap_or_else(|| {
-            let holds = with_stack(|| self.is_covered(small.children(), large.children()));
+            let holds = deeper(|| self.is_covered(small.children(), large.children()));
             self.subsumed.insert(pair, holds);
             holds
         })
@@ -69,7 +69,7 @@ impl Reducer {
         if forest.len().min(cover.len()) <= FEW {
             return forest.iter().all(|tree| cover.iter().any(|other| self.is_subsumed(tree, other)));
         }
-        let index = Siblings::new(&cover.iter().map(paths).collect::<Vec<_>>(), 0);
+        let index = Siblings::new(&cover.iter().map(paths).collect::<Vec<_>>(), 0, 1);
         forest.iter().all(|tree| index.candidates(&paths(tree)).any(|other| self.is_subsumed(tree, &cover[other])))
     }
 
@@ -81,14 +81,14 @@ impl Reducer {
             return self.reduce_children(tree);
         }
         self.reduced.get(&Identity(tree.clone())).cloned().unwrap_or_else(|| {
-            let reduced = with_stack(|| self.reduce_children(tree));
+            let reduced = deeper(|| self.reduce_children(tree));
             self.reduced.insert(Identity(tree.clone()), reduced.clone());
             reduced
         })
     }
 
     fn reduce_children(&mut self, tree: &Tree) -> Tree {
-        let children = self.reduce_forest(tree.children());
+        let children = self.reduce_forest(tree.children().to_vec());
         match children.iter().map(Tree::size).fold(1, usize::saturating_add) == tree.size() {
             true => tree.clone(),
             false => Tree::new(tree.mark().clone(), children),
@@ -96,13 +96,13 @@ impl Reducer {
     }
 
     /// Keeps the trees that no other subsumes, and the first of equivalent ones, in their order.
-    pub(crate) fn reduce_forest(&mut self, forest: &[Tree]) -> Vec<Tree> {
-        let mut forest: Vec<_> = forest.iter().map(|tree| self.reduce(tree)).collect();
+    pub(crate) fn reduce_forest(&mut self, mut forest: Vec<Tree>) -> Vec<Tree> {
+        forest.iter_mut().for_each(|tree| *tree = self.reduce(tree));
         let is_redundant: SmallVec<[bool; FEW]> = if forest.len() <= FEW {
             (0..forest.len()).map(|one| (0..forest.len()).any(|other| self.yields(&forest, one, other))).collect()
         } else {
             let sets: Vec<_> = forest.iter().map(paths).collect();
-            let index = Siblings::new(&sets, sets.iter().map(|set| set.len()).min().unwrap_or(0));
+            let index = Siblings::new(&sets, sets.iter().map(|set| set.len()).min().unwrap_or(0), 2);
             let is_redundant = |one: usize| {
                 let mut others = index.candidates(&sets[one]).filter(|&other| other != one).peekable();
                 others.peek().is_some()
@@ -147,11 +147,14 @@ struct Siblings {
 }
 
 impl Siblings {
-    /// No tree that is looked up has fewer than `fewest` paths.
-    fn new(sets: &[Paths], fewest: usize) -> Siblings {
+    /// No tree that is looked up has fewer than `fewest` paths. Trees with the same paths are found only if there are
+    /// at least `alike` of them: siblings that look for each other need no entry for being like themselves.
+    fn new(sets: &[Paths], fewest: usize, alike: usize) -> Siblings {
         let mut index = Siblings { same: HashMap::default(), having: HashMap::default() };
-        for (tree, set) in sets.iter().enumerate() {
-            index.same.entry(FixedState::default().hash_one(&set[..])).or_default().push(tree as u32);
+        let mut hashes: Vec<_> = sets.iter().map(|set| FixedState::default().hash_one(&set[..])).zip(0..).collect();
+        hashes.sort_unstable();
+        for group in hashes.chunk_by(|a, b| a.0 == b.0).filter(|group| group.len() >= alike) {
+            index.same.insert(group[0].0, group.iter().map(|tree| tree.1).collect());
         }
         let mut larger: Vec<_> = (0..sets.len()).filter(|&tree| sets[tree].len() > fewest).collect();
         larger.sort_by_key(|&tree| std::cmp::Reverse(sets[tree].len()));

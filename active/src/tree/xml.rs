@@ -2,11 +2,10 @@
 
 use xqview_maintainer::Result;
 use xqview_maintainer::internal::error;
-use xqview_xdm::{Builder, Cursor, Kind, Name, lexical, ns};
+use xqview_xdm::{Builder, Cursor, Kind, Name, deeper, lexical, ns};
 
 use super::Tree;
 use crate::mark::{Mark, is_blank};
-use crate::with_stack;
 
 const AXML: &str = "urn:xqview:axml";
 
@@ -22,7 +21,7 @@ pub(crate) fn read_members(parent: Cursor<'_>) -> Result<Vec<Tree>> {
         attributes.map(|node| Tree::new(Mark::Attribute(node.name()), vec![value(node.value())])).collect();
     for child in parent.children() {
         match child.kind() {
-            Kind::Element => trees.push(with_stack(|| read_element(child))?),
+            Kind::Element => trees.push(deeper(|| read_element(child))?),
             Kind::Text if is_blank(child.value()) => {}
             // The line end after a service's bare value is no part of it.
             Kind::Text if parent.kind() == Kind::Document => trees.push(value(lexical::trim(child.value()))),
@@ -125,7 +124,7 @@ fn write_node(tree: &Tree, builder: &mut Builder) {
         if index > 0 && is_text(child) && is_text(content[index - 1]) {
             builder.comment("");
         }
-        with_stack(|| write_node(child, builder));
+        deeper(|| write_node(child, builder));
     }
     builder.end();
 }
