@@ -2,9 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
-use rayon::prelude::*;
 use xqview_maintainer::internal::{self, engine_error};
 use xqview_maintainer::{Document, Result, Source};
 use xqview_translator::Relevance;
@@ -17,9 +15,6 @@ use crate::record::{Change, Record, Updates};
 use crate::rules::Rules;
 use crate::shared::Shared;
 use crate::view::{CachedView, Definition, Lines};
-
-/// A transaction whose translation has taken this long gives its remaining views to the thread pool.
-const HEAVY: Duration = Duration::from_micros(500);
 
 #[derive(Debug, Default)]
 pub(crate) struct State {
@@ -73,19 +68,9 @@ impl State {
 
         self.transactions += 1;
         let number = self.transactions;
-        let translate = |view: usize, lines: &mut Lines| views[view].translate(&transaction, number, version, lines);
-        let (started, mut rest) = (Instant::now(), &affected[..]);
-        while let Some(&view) = (rest.len() < 2 || started.elapsed() < HEAVY).then(|| rest.split_off_first()).flatten()
-        {
-            translate(view, lines);
-        }
-        if !rest.is_empty() {
-            lines.par_extend(rest.par_iter().with_max_len(1).flat_map_iter(|&view| {
-                let mut lines = Lines::new();
-                translate(view, &mut lines);
-                lines
-            }));
-        }
+        internal::fan_out(affected.iter().map(|&view| &views[view]), lines, |view, lines| {
+            view.translate(&transaction, number, version, lines)
+        });
         transaction.commit();
         Ok(())
     }

@@ -1,10 +1,12 @@
 //! What the other crates of the workspace need of these types, and users do not. The package `xqview` does not export
 //! it.
 
+mod fan_out;
 mod growth;
 mod host;
 mod triggers;
 
+pub use fan_out::fan_out;
 pub use growth::*;
 pub use host::*;
 pub use triggers::*;

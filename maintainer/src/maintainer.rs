@@ -2,22 +2,18 @@
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 use xqview_translator::Relevance;
 
 use crate::handlers::Handlers;
+use crate::internal::fan_out;
 use crate::statement::Origin;
 use crate::templates::Templates;
 use crate::{
     Action, Annotation, Counters, Delta, DeltaLine, Document, Error, Query, Result, Settings, Source, Statement,
     Transaction, Triggers, View,
 };
-
-/// A transaction whose translation has taken this long gives its remaining views to the thread pool. Waking the pool
-/// costs more than most translations do.
-const HEAVY: Duration = Duration::from_micros(500);
 
 /// A source with named views. Each transaction gives one [`DeltaLine`] for each view that it changed.
 ///
@@ -311,22 +307,15 @@ impl Views {
         let relevance = self.relevance.get_or_insert_with(|| Relevance::new(programs));
         relevance.affected(&transaction.source.documents, &mut self.affected);
 
-        let version = self.version;
-        let translate = |entry: &mut Entry| {
-            let outcome = entry.annotation.follow(transaction, version, true);
-            (!outcome.as_ref().is_ok_and(Delta::is_empty)).then(|| DeltaLine::new(version, entry.name.clone(), outcome))
-        };
-        let (mut entries, mut passed) = (self.entries.iter_mut(), 0);
+        let (version, mut entries, mut passed) = (self.version, self.entries.iter_mut(), 0);
         // `nth` on a slice takes constant time, so the views between two affected ones cost nothing.
         let gaps = self.affected.iter().map(|&index| index - std::mem::replace(&mut passed, index + 1));
-        let mut reached = gaps.filter_map(|gap| entries.nth(gap));
-        let started = (self.affected.len() > 2).then(Instant::now);
-        for left in (0..self.affected.len()).rev() {
-            self.lines.extend(reached.next().and_then(translate));
-            if left > 1 && started.is_some_and(|started| started.elapsed() > HEAVY) {
-                let rest: Vec<_> = reached.collect();
-                return self.lines.par_extend(rest.into_par_iter().with_max_len(1).filter_map(translate));
+        fan_out(gaps.map(|gap| entries.nth(gap)), &mut self.lines, |entry, lines| {
+            let Some(Entry { name, annotation }) = entry else { return };
+            let outcome = annotation.follow(transaction, version, true);
+            if !outcome.as_ref().is_ok_and(Delta::is_empty) {
+                lines.push(DeltaLine::new(version, name.clone(), outcome));
             }
-        }
+        });
     }
 }
