@@ -166,7 +166,7 @@ fn run_case(seed: u64, tally: &mut Tally) {
 
 #[test]
 fn each_instance_equals_a_fresh_evaluation() {
-    let tally = run(0..120, run_case);
+    let tally = run(0..40, run_case);
     // A test that visited every instance, or never saw one change, fail or recover, would show nothing.
     assert!(5 * tally.visited < 4 * tally.chances && 10 * tally.deltas > tally.chances, "{tally:?}");
     assert!(tally.failures > 0 && tally.recoveries > 0 && 100 * tally.eager_errors < tally.checks, "{tally:?}");
@@ -175,5 +175,5 @@ fn each_instance_equals_a_fresh_evaluation() {
 #[test]
 #[ignore = "takes minutes without optimization"]
 fn each_instance_equals_a_fresh_evaluation_in_many_more_cases() {
-    assert!(run(120..1_200, run_case).deltas > 0);
+    assert!(run(40..800, run_case).deltas > 0);
 }

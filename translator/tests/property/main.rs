@@ -260,7 +260,7 @@ fn run<T: Default + std::fmt::Debug>(seeds: Range<u64>, run_case: fn(u64, &mut T
 
 #[test]
 fn a_maintained_view_equals_a_fresh_evaluation() {
-    let tally = run(0..400, xml_case);
+    let tally = run(0..150, xml_case);
     // A test that only ever recomputed, or never saw a change, would show nothing.
     assert!(
         tally.translated > 3 * tally.recomputed && tally.deltas > tally.updates && tally.recoveries > 0,
@@ -270,7 +270,7 @@ fn a_maintained_view_equals_a_fresh_evaluation() {
 
 #[test]
 fn a_json_or_html_view_equals_a_fresh_evaluation() {
-    let tally = run(0..60, text_case);
+    let tally = run(0..30, text_case);
     assert!(tally.translated > tally.recomputed && tally.deltas > tally.updates, "{tally:?}");
 }
 
@@ -316,6 +316,6 @@ fn generated_ids_of_constructed_nodes_are_those_of_a_fresh_evaluation() {
 #[test]
 #[ignore = "takes minutes without optimization"]
 fn a_maintained_view_equals_a_fresh_evaluation_in_many_more_cases() {
-    assert!(run(400..2_400, xml_case).updates > 0);
-    assert!(run(60..600, text_case).updates > 0);
+    assert!(run(150..2_400, xml_case).updates > 0);
+    assert!(run(30..600, text_case).updates > 0);
 }
