@@ -145,7 +145,7 @@ impl Progress {
                 next.reached |= 2 << index;
             }
         }
-        next.close(steps, kind, name)
+        if next.reached == 0 { next } else { next.close(steps, kind, name) }
     }
 
     /// [`Progress::advance`] to a node.
@@ -180,6 +180,14 @@ impl Progress {
     #[inline]
     pub fn is_open(self, steps: &[Step]) -> bool {
         (self.reached | self.pending) & ((1 << steps.len()) - 1) != 0
+    }
+
+    /// The steps that are left, if there is one way to go on and it takes only children and attributes.
+    #[inline]
+    pub(crate) fn fixed_rest(self, steps: &[Step]) -> Option<&[Step]> {
+        let rest = steps.get(self.reached.trailing_zeros() as usize..)?;
+        let is_fixed = |step: &Step| matches!(step.axis, Axis::Child | Axis::Attribute);
+        (self.pending == 0 && self.reached.is_power_of_two() && rest.iter().all(is_fixed)).then_some(rest)
     }
 
     /// The steps that may match below this node, if all of them search its descendants.

@@ -22,6 +22,7 @@ mod seq;
 mod set;
 mod slice;
 mod tuple;
+mod watchers;
 
 pub use aggregate::{AggregateNote, Running};
 pub use annotation::{
@@ -42,3 +43,4 @@ pub use seq::SeqNote;
 pub use set::{Member, SetNote};
 pub use slice::{Sides, SliceNote};
 pub use tuple::LetNote;
+pub use watchers::Watchers;

@@ -1,16 +1,13 @@
 //! Loops keep the length of each iteration in a counted tree. A path or a look-up by itself is a loop that yields its
 //! own items.
 
-use std::collections::BTreeMap;
-use std::collections::btree_map::Entry;
-
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 use xqview_algebra::{Binding, Machine, Op, OpKind, Slot, Watch};
 use xqview_xdm::budget::{self, Charge};
 use xqview_xdm::{Atomic, Collector, Counted, Handle, Item, Node, Result, Sequence, Side, SourceNode};
 
-use crate::{Cell, Instrumentor, Need, Note, refusal};
+use crate::{Cell, Instrumentor, Need, Note, Watchers, refusal};
 
 /// About the bytes that a kept iteration takes, and a watch within it.
 const ITERATION_BYTES: usize = 96;
@@ -99,7 +96,7 @@ pub struct MapNote {
     /// The iterations in order, measured by the items that they yield.
     pub iterations: Counted<Iteration, u32>,
     /// How many notes within each iteration hold each watch.
-    pub watchers: BTreeMap<(Watch, Handle), u32>,
+    pub watchers: Watchers<Handle>,
     /// The iterations by [`Origin::key`].
     #[serde(skip)]
     pub by_key: HashMap<u32, Handle>,
@@ -121,13 +118,8 @@ impl MapNote {
     #[inline]
     pub fn absorb(&mut self, handle: Handle, log: &[(Watch, bool)]) {
         for (watch, taken) in log {
-            match (self.watchers.entry((watch.clone(), handle)), taken) {
-                (entry, true) => *entry.or_default() += 1,
-                (Entry::Occupied(entry), false) if *entry.get() == 1 => drop(entry.remove()),
-                (Entry::Occupied(mut entry), false) => *entry.get_mut() -= 1,
-                // A table within the iteration had taken its own watches out of the log.
-                (Entry::Vacant(_), false) => {}
-            }
+            // A table within the iteration takes its own watches out of the log, so one may be given up and never taken.
+            if *taken { self.watchers.take(watch, handle) } else { self.watchers.give_up(watch, handle) }
         }
     }
 }
@@ -155,7 +147,7 @@ impl<'a> Instrumentor<'a> {
         let iterations: Counted<_, _> = iterations.into_iter().collect();
         let handles: Vec<Handle> =
             iterations.handles_from(0).take(if watched.is_empty() { 0 } else { usize::MAX }).collect();
-        let mut note = MapNote { driver, iterations, watchers: BTreeMap::new(), by_key: HashMap::default() };
+        let mut note = MapNote { driver, iterations, watchers: Watchers::default(), by_key: HashMap::default() };
         watched.into_iter().for_each(|(entry, index)| note.absorb(handles[index], &self.log[entry..=entry]));
         note.reindex();
         Ok((items.finish(), Note::Map(Box::new(note))))

@@ -86,7 +86,7 @@ impl Note {
                     Origin::Node(_) | Origin::Row(_) => iteration.note.memory(),
                 });
                 let found =
-                    watch_memory::<Handle>(note.watchers.len()) + note.by_key.capacity() * size_of::<[u32; 3]>();
+                    watch_memory::<Handle>(note.watchers.size()) + note.by_key.capacity() * size_of::<[u32; 3]>();
                 size_of_val(&**note) + driver + of_counted(&note.iterations) + held.sum::<usize>() + found
             }
             Note::Elem(note) => {

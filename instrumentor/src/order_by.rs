@@ -44,7 +44,7 @@ impl<'a> Instrumentor<'a> {
     pub(crate) fn order_by(&mut self, op: &'a Op, specs: &[OrderSpec]) -> Result<(Sequence, Note)> {
         let (items, input) = self.instrument(&op.args[0], Need::Items)?;
         budget::keep(items.iter().map(|row| 64 + row.weight()).sum())?;
-        let rows: Counted<Handle> = items.iter().map(|_| (Handle::MIN, ())).collect();
+        let rows: Counted<Handle> = items.iter().map(|_| (Handle::default(), ())).collect();
         let mut note = OrderByNote { input, rows, sorted: Counted::default(), families: vec![None; specs.len()] };
         items.iter().try_for_each(|row| note.admit(row))?;
         let (places, handles) = (SortKeys(specs).sort(&items)?, note.rows.handles_from(0).collect::<Vec<_>>());

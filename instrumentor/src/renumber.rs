@@ -65,9 +65,8 @@ impl Renumber<'_> {
                     Origin::Item(item, _) => self.item(item),
                     Origin::Row(_) => Some(()),
                 })?;
-                let watchers = std::mem::take(&mut note.watchers).into_iter();
-                note.watchers =
-                    watchers.filter_map(|(mut key, count)| self.watch(&mut key.0).map(|()| (key, count))).collect();
+                let renumbered = |(mut watch, handle, count)| self.watch(&mut watch).map(|()| (watch, handle, count));
+                note.watchers = note.watchers.iter().filter_map(renumbered).collect();
                 note.reindex();
             }
             Note::Elem(note) => self.cells(&mut note.name)?,

@@ -20,6 +20,24 @@ const MAX_TEMPLATES: usize = 1024;
 const MAX_BYTES: usize = 1 << 14;
 const MARKER: &str = "xqview-literal-";
 
+/// A byte that may start a literal, or ends the statement.
+const OPENS: u8 = 1;
+/// A byte that a literal cannot hold.
+const CLOSES: u8 = 2;
+const ROLES: [u8; 256] = {
+    let (mut table, mut byte) = ([0; 256], 0);
+    while byte < 256 {
+        table[byte] = match byte as u8 {
+            b';' => OPENS,
+            b'"' | b'\'' | b'>' => OPENS | CLOSES,
+            ..b' ' | b'&' | b'<' | b'{' | b'}' | b'`' => CLOSES,
+            _ => 0,
+        };
+        byte += 1;
+    }
+    table
+};
+
 /// The values that a template's plan is run with.
 pub(crate) type Literals = Vec<(Name, Sequence)>;
 
@@ -57,17 +75,18 @@ pub(crate) struct Scan<'t> {
 impl<'t> Scan<'t> {
     pub(crate) fn of(text: &'t str) -> Option<Scan<'t>> {
         let bytes = &text.as_bytes()[..text.len().min(MAX_BYTES)];
-        let is_special = |byte: &u8| matches!(byte, 0..0x20 | b'"' | b'\'' | b'&' | b'<' | b'>' | b'{' | b'}' | b'`');
+        let next = |from: usize, role: u8| bytes[from..].iter().position(|&byte| ROLES[usize::from(byte)] & role != 0);
         let (mut places, mut at) = (Places::new(), 0);
-        while let Some(&byte) = bytes.get(at) {
-            at += 1;
+        loop {
+            let Some(passed) = next(at, OPENS) else { break at = bytes.len() };
+            let byte = bytes[at + passed];
+            at += passed + 1;
             let close = match byte {
                 b';' => break,
-                b'"' | b'\'' => byte,
                 b'>' => b'<',
-                _ => continue,
+                quote => quote,
             };
-            let end = at + bytes[at..].iter().position(is_special).unwrap_or(0);
+            let end = at + next(at, CLOSES).unwrap_or(0);
             // Between tags, a space alone is no text.
             if bytes.get(end) == Some(&close) && (byte == close || bytes[at..end].iter().any(|&byte| byte != b' ')) {
                 places.push(at..end);

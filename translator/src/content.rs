@@ -209,6 +209,7 @@ impl<'c> Content<'c> {
     /// The items as XML or as text, with the separators that are due within them and at their ends.
     fn write(&self, items: &[Item], mut after_atomic: bool, before_atomic: bool, as_xml: bool) -> Result<String> {
         let (mut written, separator) = (String::new(), self.style.separator());
+        written.reserve(if as_xml { 96 } else { 0 });
         for item in items {
             let is_atomic = matches!(item, Item::Atomic(_));
             if std::mem::replace(&mut after_atomic, is_atomic) && is_atomic {

@@ -9,19 +9,19 @@ use xqview_xdm::{Handle, Item, Result};
 use crate::edit::{Edit, Edits, misfit, single_moves};
 use crate::translator::Translator;
 
-/// Where a row belongs among the sorted ones, if it is at `position` in the input.
-fn place(keys: SortKeys<'_>, note: &OrderByNote, row: &Item, position: usize) -> usize {
+/// Where a row belongs among the sorted ones, given its handle in the input.
+fn place(keys: SortKeys<'_>, note: &OrderByNote, row: &Item, own: Handle) -> usize {
     note.sorted.partition_point(|(other, handle)| {
         let by_keys = keys.compare(other, row).unwrap_or(Ordering::Equal);
-        by_keys.then_with(|| note.rows.position(*handle).cmp(&position)).is_lt()
+        by_keys.then_with(|| note.rows.order(*handle, own)).is_lt()
     })
 }
 
-/// Moves the row at `position` in the input to where it now belongs, and gives that place.
-fn resort(keys: SortKeys<'_>, note: &mut OrderByNote, handle: Handle, position: usize, out: &mut Edits) -> usize {
+/// Moves a sorted row to where it now belongs, and gives that place.
+fn resort(keys: SortKeys<'_>, note: &mut OrderByNote, handle: Handle, out: &mut Edits) -> usize {
     let at = note.sorted.position(handle);
     note.sorted.detach(handle);
-    let to = place(keys, note, &note.sorted[handle].0, position);
+    let to = place(keys, note, &note.sorted[handle].0, note.sorted[handle].1);
     note.sorted.attach(handle, to, ());
     out.extend((at != to).then_some(Edit::Move { at, len: 1, to }));
     to
@@ -37,8 +37,8 @@ impl<'a> Translator<'a> {
             match edit {
                 Edit::Insert { at, items } => {
                     for (position, item) in (at..).zip(items.into_vec()) {
-                        let row = note.rows.insert(position, Handle::MIN, ());
-                        let at = place(keys, note, &item, position);
+                        let row = note.rows.insert(position, Handle::default(), ());
+                        let at = place(keys, note, &item, row);
                         note.rows[row] = note.sorted.insert(at, (item.clone(), row), ());
                         out.push(Edit::Insert { at, items: item.into() });
                     }
@@ -53,7 +53,7 @@ impl<'a> Translator<'a> {
                 Edit::Replace { at, new, .. } => {
                     let (_, handle) = row_at(note, at)?;
                     let old = std::mem::replace(&mut note.sorted[handle].0, new.clone());
-                    let at = resort(keys, note, handle, at, out);
+                    let at = resort(keys, note, handle, out);
                     out.push(Edit::Replace { at, old, new });
                 }
                 Edit::Touch { at, item } => {
@@ -63,7 +63,7 @@ impl<'a> Translator<'a> {
                     for (from, to) in single_moves(at, len, to) {
                         let (row, handle) = row_at(note, from)?;
                         note.rows.relocate(row, to);
-                        resort(keys, note, handle, to, out);
+                        resort(keys, note, handle, out);
                     }
                 }
                 Edit::Patch { .. } | Edit::Splice { .. } => return Err(misfit()),

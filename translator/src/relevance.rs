@@ -105,8 +105,16 @@ impl Relevance {
         }
     }
 
+    #[inline]
     fn report(&self, state: u32, depth: Depth, views: &mut Vec<usize>) {
-        views.extend(&self.states[state as usize].readers[depth as usize]);
+        let readers = &self.states[state as usize].readers[depth as usize];
+        if !readers.is_empty() {
+            self.add(readers, views);
+        }
+    }
+
+    fn add(&self, readers: &[usize], views: &mut Vec<usize>) {
+        views.extend(readers);
         if views.len() > 4 * self.views + 64 {
             views.sort_unstable();
             views.dedup();
@@ -139,7 +147,10 @@ impl Relevance {
         let state = self.next(above, node);
         self.report(state, Depth::Presence, views);
         if node.kind().is_container() && !self.states[state as usize].open.is_empty() {
-            deeper(|| node.members().for_each(|member| self.visit_all(state, member, views)));
+            // Half of most subtrees is text, and all the text of one element has one state.
+            let mut has_text = false;
+            let is_new = |member: &Cursor<'_>| member.kind() != Kind::Text || !std::mem::replace(&mut has_text, true);
+            deeper(|| node.members().filter(is_new).for_each(|member| self.visit_all(state, member, views)));
         }
     }
 

@@ -45,7 +45,7 @@ impl<'a> Translator<'a> {
             program,
             source,
             old: Machine::new(program.plan(), source.snapshot(Side::Old), new.machine.environment),
-            variables: vec![Bound::Table(false); program.plan().main.slots.len()],
+            variables: program.plan().main.slots.iter().map(|_| Bound::Table(false)).collect(),
             base: 0,
             has_jumped: !fired.is_empty(),
             fired,

@@ -16,7 +16,9 @@ pub(crate) fn reached(steps: &[Step], context: Cursor<'_>) -> Vec<Reached> {
     let mut found = Vec::new();
     if context.change() != Change::None {
         let start = |side| Progress::start(steps, context.kind(), context.on(side).name());
-        descend(steps, context, start(Side::Old), start(Side::New), &mut found);
+        let new = start(Side::New);
+        let old = if context.change() == Change::Below { new } else { start(Side::Old) };
+        descend(steps, context, old, new, &mut found);
     }
     found
 }
@@ -43,7 +45,11 @@ fn descend(steps: &[Step], node: Cursor<'_>, old: Progress, new: Progress, found
             Change::None => {}
             Change::Inserted => enumerate(steps, member.on(Side::New), at(Side::New), found),
             Change::Deleted => enumerate(steps, member.on(Side::Old), at(Side::Old), found),
-            Change::Edited | Change::Below => deeper(|| descend(steps, member, at(Side::Old), at(Side::New), found)),
+            Change::Edited => deeper(|| descend(steps, member, at(Side::Old), at(Side::New), found)),
+            Change::Below => match at(Side::New) {
+                progress if progress == Progress::default() => {}
+                progress => deeper(|| descend(steps, member, progress, progress, found)),
+            },
         }
     }
 }

@@ -1,10 +1,10 @@
 //! Which watches an update matches.
 
-use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use xqview_algebra::{Axis, Jump, Matching, Op, Program, RowKey, Table, Watch, deeper};
-use xqview_xdm::{Change, Comparison, Cursor, DocumentId, Handle, Key, Side, Source, SourceNode};
+use xqview_instrumentor::Watchers;
+use xqview_xdm::{Change, Comparison, Cursor, DocumentId, Key, Side, Source, SourceNode};
 
 use crate::translator::Translator;
 
@@ -117,22 +117,13 @@ impl Translator<'_> {
         self.fired.iter().any(|fired| fired.contains(watch))
     }
 
-    /// The iterations that hold a fired watch, perhaps several times.
-    pub(crate) fn woken(&self, watchers: &BTreeMap<(Watch, Handle), u32>) -> Vec<Handle> {
-        self.woken_from(watchers, Handle::MIN)
-    }
-
-    /// The same for any watchers, of which none is below `least`.
-    pub(crate) fn woken_from<W: Copy + Ord, V>(&self, watchers: &BTreeMap<(Watch, W), V>, least: W) -> Vec<W> {
+    /// Those who hold a fired watch, perhaps several times and in no order.
+    pub(crate) fn woken<H: Copy + Default + Ord>(&self, watchers: &Watchers<H>) -> Vec<H> {
         let mut woken = Vec::new();
         for fired in &self.fired {
-            if watchers.len() <= fired.ranges.len() {
-                woken.extend(watchers.keys().filter(|key| fired.contains(&key.0)).map(|key| key.1));
-                continue;
-            }
-            for range in &fired.ranges {
-                let from = watchers.range((range.start().clone(), least)..);
-                woken.extend(from.take_while(|(key, _)| key.0 <= *range.end()).map(|(key, _)| key.1));
+            match watchers.size() <= fired.ranges.len() {
+                true => woken.extend(watchers.iter().filter(|held| fired.contains(&held.0)).map(|held| held.1)),
+                false => fired.ranges.iter().for_each(|range| watchers.find(range, &mut woken)),
             }
         }
         woken

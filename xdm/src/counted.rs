@@ -1,5 +1,7 @@
 //! The counted sequence: a B-tree whose entries have stable handles, positions and running measures.
 
+use std::cmp::Ordering;
+
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use smallvec::{SmallVec, smallvec};
 
@@ -20,15 +22,10 @@ impl Measure for u32 {
 }
 
 /// Names an entry of a [`Counted`] until it is removed, wherever it moves. Handles survive serialization.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Handle(u32);
 
 impl Handle {
-    /// Sorts before or with every handle.
-    pub const MIN: Handle = Handle(0);
-    /// Sorts after every handle.
-    pub const MAX: Handle = Handle(u32::MAX);
-
     /// The handle as a number.
     pub fn number(self) -> u32 {
         self.0
@@ -134,6 +131,17 @@ impl<T, M: Measure> Counted<T, M> {
     /// The position of an entry.
     pub fn position(&self, handle: Handle) -> usize {
         self.before(handle).0
+    }
+
+    /// Which of two entries comes first. It reads less than finding their positions does.
+    pub fn order(&self, a: Handle, b: Handle) -> Ordering {
+        let mut ids = [a.0, b.0];
+        let mut above = ids.map(|id| self.entries[id as usize].leaf);
+        while above[0] != above[1] {
+            (ids, above) = (above, above.map(|at| self.blocks[at as usize].parent));
+        }
+        let block = &self.blocks[above[0] as usize];
+        block.index_of(ids[0]).cmp(&block.index_of(ids[1]))
     }
 
     /// The measure of one entry.
@@ -459,6 +467,8 @@ mod tests {
             if let Some(&(handle, _)) = model.get(at) {
                 assert_eq!(counted.at(at), Some(handle));
                 assert_eq!(counted.before(handle), (at, model[..at].iter().map(|entry| entry.1).sum()));
+                let other = random.usize(..model.len());
+                assert_eq!(counted.order(handle, model[other].0), at.cmp(&other));
             }
         }
         assert!(counted.iter().eq(model.iter().map(|entry| &entry.1)));

@@ -5,8 +5,10 @@ mod context;
 mod elem;
 mod environment;
 mod join;
+mod jump;
 mod map;
 mod order_by;
+mod search;
 mod set;
 mod slice;
 mod table;
@@ -23,8 +25,8 @@ use xqview_xdm::{Atomic, Collector, Error, Item, Name, PendingUpdates, Propertie
 pub use context::Resources;
 pub use environment::{Environment, Parameters};
 pub use order_by::SortKeys;
+pub use search::all_matches;
 pub use table::{GroupChange, Keys, RowChange, RowKey, Table};
-pub use tree_join::all_matches;
 pub use watch::Watch;
 pub use xqview_xdm::budget::Budget;
 
@@ -131,7 +133,7 @@ impl<'a> Machine<'a> {
             plan,
             snapshot,
             environment,
-            slots: vec![Binding::Unbound; plan.main.slots.len()],
+            slots: plan.main.slots.iter().map(|_| Binding::Unbound).collect(),
             pending: PendingUpdates::default(),
             global_failed: false,
             parameters: None,
@@ -261,7 +263,7 @@ impl<'a> Machine<'a> {
         self.descend()?;
         let _slots = Charge::ahead(body.slots.len() * size_of::<Binding>())?;
         let frame = Frame { base: std::mem::replace(&mut self.base, self.slots.len()), _slots };
-        self.slots.resize(self.base + body.slots.len(), Binding::Unbound);
+        self.slots.resize_with(self.base + body.slots.len(), Binding::default);
         Ok(frame)
     }
 

@@ -1,74 +1,31 @@
 //! Navigation.
 
 use std::iter::successors;
-use std::sync::Arc;
 
 use smallvec::SmallVec;
 use xqview_xdm::budget::{self, Charge};
-use xqview_xdm::{Collector, Cursor, Error, Item, Kind, NameSet, Node, NodeId, Result};
+use xqview_xdm::{Collector, Cursor, Error, Item, Kind, Name, Node, NodeId, Result};
 
-use super::{Machine, Run, Sink, Watch};
+use super::search::search;
+use super::{Binding, Machine, Run, Sink};
 use crate::path::{Axis, NameTest, Path, Progress, Step};
 use crate::plan::{Op, OpKind};
 
-/// A scan that finds more siblings than this watches their parent in place of each of them.
-const WATCHED_SIBLINGS: usize = 16;
-
-/// Walks the descendants and attributes of `top` that `steps` may still lead to, in document order, and tells `visit`
-/// whether each is a result.
-fn search<'t, E>(
-    steps: &[Step],
-    top: Cursor<'t>,
-    progress: Progress,
-    mut visit: impl FnMut(Cursor<'t>, bool) -> Result<(), E>,
-) -> Result<(), E> {
-    let containers = |step: &Step| match (step.axis, step.kind, step.name) {
-        (Axis::Descendant | Axis::DescendantOrSelf, Some(Kind::Element), NameTest::Is(name)) => {
-            top.tree().containers_of(name)
-        }
-        _ => None,
-    };
-    let containers: SmallVec<[Option<Arc<NameSet>>; 4]> = steps.iter().map(containers).collect();
-    let worth_entering = |node: Cursor<'t>, progress: Progress| {
-        let may_hold = |(index, names): (usize, &Option<Arc<NameSet>>), pending: u32| {
-            pending >> index & 1 != 0 && names.as_ref().is_none_or(|names| names.contains(node.name()))
-        };
-        node.kind() == Kind::Element
-            && progress
-                .searches(steps)
-                .is_none_or(|pending| containers.iter().enumerate().any(|step| may_hold(step, pending)))
-    };
-    let mut stack = SmallVec::<[_; 8]>::new();
-    stack.push((top.members(), progress));
-    while let Some((members, above)) = stack.last_mut() {
-        let Some(node) = members.next() else {
-            stack.pop();
-            continue;
-        };
-        let progress = above.to(steps, node);
-        visit(node, progress.is_complete(steps))?;
-        if worth_entering(node, progress) {
-            stack.push((node.members(), progress));
-        }
-    }
-    Ok(())
-}
-
-/// Calls `each` on every result at or below `node`, in document order, given the steps' progress at `node`.
-pub fn all_matches<'t>(steps: &[Step], node: Cursor<'t>, progress: Progress, mut each: impl FnMut(Cursor<'t>)) {
-    if progress.is_complete(steps) {
-        each(node);
-    }
-    if progress.is_open(steps) && node.kind().is_container() {
-        let Ok(()) = search::<std::convert::Infallible>(steps, node, progress, |node, found| {
-            found.then(|| each(node));
-            Ok(())
-        });
-    }
-}
-
 impl<'a> Machine<'a> {
     pub(super) fn tree_join(&mut self, op: &'a Op, path: &Path, sink: &mut Sink<'_, 'a>) -> Run {
+        let input = &op.args[0];
+        if let OpKind::Var(slot) = input.kind
+            && let Binding::Value(value) = &self.slots[self.base + slot.0 as usize]
+            && let &[Item::Node(Node::Source(context))] = &value[..]
+        {
+            self.charge(1)?;
+            return self.navigate(op, path, &Node::Source(context), sink);
+        }
+        self.tree_join_from_any(op, path, sink)
+    }
+
+    #[inline(never)]
+    fn tree_join_from_any(&mut self, op: &'a Op, path: &Path, sink: &mut Sink<'_, 'a>) -> Run {
         let input = &op.args[0];
         let contexts = self.eval(input)?;
         let not_a_node = || match input.kind {
@@ -113,7 +70,7 @@ impl<'a> Machine<'a> {
 
     /// Whether the compiler made up this variable of the main body, as it does for the context item.
     fn is_focus(&self, slot: crate::Slot) -> bool {
-        self.base == 0 && self.plan.main.slots.get(slot.0 as usize) == Some(&xqview_xdm::Name::NONE)
+        self.base == 0 && self.plan.main.slots.get(slot.0 as usize) == Some(&Name::NONE)
     }
 
     fn navigate(&mut self, op: &'a Op, path: &Path, context: &Node, sink: &mut Sink<'_, 'a>) -> Run {
@@ -133,7 +90,7 @@ impl<'a> Machine<'a> {
         &mut self,
         op: &'a Op,
         steps: &[Step],
-        hint: (u32, xqview_xdm::Name),
+        hint: (u32, Name),
         start: Cursor<'_>,
     ) -> Option<SmallVec<[NodeId; 4]>> {
         // Deep in a tree, the index pays only if it lists few attributes for the size of the subtree, which ids hint at.
@@ -151,8 +108,9 @@ impl<'a> Machine<'a> {
             let progress = branch.iter().rev().fold(progress, |progress, &node| progress.to(steps, node));
             progress.is_complete(steps).then_some(result.id())
         };
+        // This only spares `leads_to` the attributes that are plainly elsewhere.
         let is_before = |a, b| start.tree().order(a, b).is_lt();
-        let is_inside = |id| is_before(start.id(), id) && end.is_none_or(|end| is_before(id, end));
+        let is_inside = |id| end.is_none_or(|end| is_before(start.id(), id) && is_before(id, end));
         let attributes = attributes.into_iter().filter(|attribute| is_inside(attribute.id()) && attribute.exists());
         let mut ids: SmallVec<[NodeId; 4]> =
             attributes.filter_map(|attribute| leads_to(attribute.ancestors().nth(hint.0 as usize)?)).collect();
@@ -161,17 +119,41 @@ impl<'a> Machine<'a> {
         Some(ids)
     }
 
+    #[inline(always)]
     fn walk(&mut self, steps: &[Step], node: Cursor<'_>, origin: &Node, sink: &mut Sink<'_, 'a>) -> Run {
-        let Some((step, rest)) = steps.split_first() else { return self.emit(origin.with_id(node.id()).into(), sink) };
+        match steps {
+            [] => self.emit(origin.with_id(node.id()).into(), sink),
+            &[Step { axis: Axis::Child, kind: Some(Kind::Element), name: NameTest::Is(name) }, ref rest @ ..] => {
+                self.walk_children(name, rest, node, origin, sink)
+            }
+            _ => self.walk_any(steps, node, origin, sink),
+        }
+    }
+
+    /// The commonest step, in a function that is small enough to keep its state in registers.
+    #[inline(never)]
+    fn walk_children(
+        &mut self,
+        name: Name,
+        rest: &[Step],
+        node: Cursor<'_>,
+        origin: &Node,
+        sink: &mut Sink<'_, 'a>,
+    ) -> Run {
+        for (child, passed) in node.children_named(name) {
+            self.charge(passed)?;
+            if let Some(child) = child {
+                self.walk(rest, child, origin, sink)?;
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn walk_any(&mut self, steps: &[Step], node: Cursor<'_>, origin: &Node, sink: &mut Sink<'_, 'a>) -> Run {
+        let (step, rest) = (&steps[0], &steps[1..]);
         match step.axis {
             Axis::Child => {
-                if let (Some(Kind::Element), NameTest::Is(name)) = (step.kind, step.name) {
-                    for (child, passed) in node.children_named(name) {
-                        self.charge(passed)?;
-                        child.map_or(Ok(()), |child| self.walk(rest, child, origin, sink))?;
-                    }
-                    return Ok(());
-                }
                 for child in node.children() {
                     self.charge(1)?;
                     if step.accepts(child) {
@@ -213,93 +195,5 @@ impl<'a> Machine<'a> {
                 })
             }
         }
-    }
-
-    /// A step that leaves the context node's subtree. It watches the nodes that its result hangs on.
-    fn jump(&mut self, op: &'a Op, step: &Step, nearest_first: bool, context: &Node, sink: &mut Sink<'_, 'a>) -> Run {
-        let start = self.snapshot.cursor(context);
-        let chain = successors(Some(start), |node| node.parent());
-        let root = chain.clone().last().unwrap_or(start);
-        let mut anchor =
-            |node: Cursor<'_>| self.watch_node(&context.with_id(node.id()), |node| Watch::Anchor(op.id, node));
-        let nodes: Box<dyn Iterator<Item = Cursor<'_>>> = match step.axis {
-            Axis::FollowingSibling | Axis::PrecedingSibling => {
-                return self.siblings(op, step, nearest_first, context, sink);
-            }
-            Axis::Following => {
-                anchor(root);
-                let owner = start.parent().filter(|_| start.kind().is_in_tag());
-                let first =
-                    owner.and_then(Cursor::first_child).or_else(|| owner.unwrap_or(start).after_subtree(root.id()));
-                Box::new(successors(first, move |node| node.first_child().or_else(|| node.after_subtree(root.id()))))
-            }
-            Axis::Preceding => {
-                anchor(root);
-                let earlier =
-                    chain.flat_map(|node| successors(node.previous_sibling(), |node| node.previous_sibling()));
-                Box::new(earlier.flat_map(|top| {
-                    std::iter::once(top).chain(top.descendants()).collect::<Vec<_>>().into_iter().rev()
-                }))
-            }
-            axis => {
-                let most = if axis == Axis::Parent { 1 } else { usize::MAX };
-                let chain = chain.skip(usize::from(axis != Axis::AncestorOrSelf)).take(most);
-                chain.clone().for_each(anchor);
-                Box::new(chain)
-            }
-        };
-        self.emit_axis(nodes, step, nearest_first, context, sink)
-    }
-
-    fn siblings(
-        &mut self,
-        op: &'a Op,
-        step: &Step,
-        nearest_first: bool,
-        context: &Node,
-        sink: &mut Sink<'_, 'a>,
-    ) -> Run {
-        let start = self.snapshot.cursor(context);
-        let Some(parent) = start.parent().filter(|_| !start.kind().is_in_tag()) else { return Ok(()) };
-        let next = if step.axis == Axis::FollowingSibling { Cursor::next_sibling } else { Cursor::previous_sibling };
-        let mut passed = 0;
-        // Each sibling is fetched only when it is asked for, so that a scan that stops early watches little.
-        let mut node = start;
-        let nodes = std::iter::from_fn(|| {
-            node = next(node)?;
-            passed += usize::from(step.accepts(node));
-            Some(node)
-        });
-        let run = self.emit_axis(nodes, step, nearest_first, context, sink);
-        if passed > WATCHED_SIBLINGS {
-            self.watch_node(&context.with_id(parent.id()), |node| Watch::Anchor(op.id, node));
-        } else if self.watches.is_some() {
-            let matches = successors(next(start), |&node| next(node)).filter(|&node| step.accepts(node));
-            for node in matches.take(passed).chain([start]) {
-                self.watch_node(&context.with_id(node.id()), |node| Watch::Sibling(op.id, node));
-            }
-        }
-        run
-    }
-
-    /// Yields the nodes of an axis that pass the test. They come in the axis's order.
-    fn emit_axis<'t>(
-        &mut self,
-        nodes: impl Iterator<Item = Cursor<'t>>,
-        step: &Step,
-        nearest_first: bool,
-        context: &Node,
-        sink: &mut Sink<'_, 'a>,
-    ) -> Run {
-        let mut held = SmallVec::<[NodeId; 8]>::new();
-        for node in nodes {
-            self.charge(1)?;
-            match step.accepts(node) {
-                true if step.axis.is_reverse() && !nearest_first => held.push(node.id()),
-                true => self.emit(context.with_id(node.id()).into(), sink)?,
-                false => {}
-            }
-        }
-        held.into_iter().rev().try_for_each(|id| self.emit(context.with_id(id).into(), sink))
     }
 }

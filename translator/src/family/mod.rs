@@ -7,11 +7,9 @@ mod explain;
 mod instance;
 mod shared;
 
-use std::collections::BTreeMap;
-
 use foldhash::HashMap;
 use xqview_algebra::{Environment, Machine, Op, Parameters, Plan, Program, Watch};
-use xqview_instrumentor::{GRAIN, Instrumentor, Level, Rendered, WatchLog, watch_memory};
+use xqview_instrumentor::{GRAIN, Instrumentor, Level, Rendered, WatchLog, Watchers, watch_memory};
 use xqview_update_lang::Update;
 use xqview_xdm::{Result, Side, Source};
 
@@ -32,7 +30,7 @@ pub struct Family {
     /// There is none while there is no instance.
     shared: Option<Shared>,
     instances: HashMap<u64, Box<Instance>>,
-    watchers: Watchers,
+    watchers: Watchers<u64>,
     added: u64,
 }
 
@@ -46,9 +44,6 @@ struct Setup {
     level: Level,
     grain: usize,
 }
-
-/// The instances by the watches that they hold.
-type Watchers = BTreeMap<(Watch, u64), ()>;
 
 /// The outcome of [`Family::translate`].
 #[derive(Clone, Copy, Debug)]
@@ -103,7 +98,7 @@ impl Family {
     }
 
     fn of(setup: Setup) -> Family {
-        Family { setup, shared: None, instances: HashMap::default(), watchers: Watchers::new(), added: 0 }
+        Family { setup, shared: None, instances: HashMap::default(), watchers: Watchers::default(), added: 0 }
     }
 
     /// Sets another bound on the work that goes without notes. With 0, every operator uses its rule.
@@ -190,7 +185,7 @@ impl Family {
         outcome.tier = if is_followed && !translator.recomputed { Tier::Translated } else { Tier::Recomputed };
         outcome.work = translator.spent();
         let sweeps = !is_followed || translator.hits(body, |_| true);
-        let mut due = if sweeps { instances.keys().copied().collect() } else { translator.woken_from(watchers, 0) };
+        let mut due = if sweeps { instances.keys().copied().collect() } else { translator.woken(watchers) };
         due.sort_unstable();
         due.dedup();
         translator.new.instance_grain = Some(setup.instance_grain());
@@ -233,19 +228,17 @@ impl Family {
 }
 
 /// Takes in the watches that an instance has taken up and given up.
-fn absorb(watchers: &mut Watchers, number: u64, instance: &mut Instance, log: &mut WatchLog) {
+fn absorb(watchers: &mut Watchers<u64>, number: u64, instance: &mut Instance, log: &mut WatchLog) {
     use std::collections::btree_map::Entry;
 
     for (watch, is_taken) in log.drain(..) {
         match (instance.watches.entry(watch), is_taken) {
             (Entry::Vacant(entry), true) => {
-                watchers.insert((entry.key().clone(), number), ());
+                watchers.take(entry.key(), number);
                 entry.insert(1);
             }
             (Entry::Occupied(mut entry), true) => *entry.get_mut() += 1,
-            (Entry::Occupied(entry), false) if *entry.get() == 1 => {
-                watchers.remove(&(entry.remove_entry().0, number));
-            }
+            (Entry::Occupied(entry), false) if *entry.get() == 1 => watchers.give_up(&entry.remove_entry().0, number),
             (Entry::Occupied(mut entry), false) => *entry.get_mut() -= 1,
             // A table within the instance had taken its own watches out of the log.
             (Entry::Vacant(_), false) => {}
@@ -253,8 +246,8 @@ fn absorb(watchers: &mut Watchers, number: u64, instance: &mut Instance, log: &m
     }
 }
 
-fn release(watchers: &mut Watchers, number: u64, instance: &mut Instance) {
+fn release(watchers: &mut Watchers<u64>, number: u64, instance: &mut Instance) {
     for watch in std::mem::take(&mut instance.watches).into_keys() {
-        watchers.remove(&(watch, number));
+        watchers.give_up(&watch, number);
     }
 }

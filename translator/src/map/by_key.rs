@@ -150,5 +150,5 @@ impl<'a> Translator<'a> {
 }
 
 fn order_of_rows(table: &Table, other: &Origin, row: Handle) -> Ordering {
-    if let Origin::Row(other) = other { table.position(*other).cmp(&table.position(row)) } else { Ordering::Less }
+    if let Origin::Row(other) = other { table.order(*other, row) } else { Ordering::Less }
 }

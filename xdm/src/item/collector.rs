@@ -1,7 +1,5 @@
 //! Sequences under construction, and what items weigh in the budget.
 
-use smallvec::SmallVec;
-
 use super::{Items, Many, Sequence};
 use crate::budget::{self, Charge};
 use crate::{Atomic, Item, Result, Snapshot};
@@ -12,7 +10,9 @@ const PLACE: usize = 32;
 /// A sequence that is held to the budget as it grows.
 #[derive(Debug, Default)]
 pub struct Collector {
-    items: SmallVec<[Item; 2]>,
+    /// Most sequences have one item, and need neither a vector nor an account.
+    only: Sequence,
+    items: Vec<Item>,
     charge: Charge,
 }
 
@@ -20,10 +20,19 @@ impl Collector {
     /// Appends an item.
     #[inline]
     pub fn push(&mut self, item: Item) -> Result<()> {
-        // Most sequences have one item, so the first waits for the end.
-        if !self.items.is_empty() {
-            self.charge.grow(item.weight())?;
+        if self.items.is_empty() && matches!(self.only.0, Items::None) {
+            self.only = item.into();
+            return Ok(());
         }
+        self.push_another(item)
+    }
+
+    fn push_another(&mut self, item: Item) -> Result<()> {
+        if let Items::One(first) = std::mem::take(&mut self.only.0) {
+            self.charge.add(Many::HEADER + first.weight());
+            self.items.push(first);
+        }
+        self.charge.grow(item.weight())?;
         self.items.push(item);
         Ok(())
     }
@@ -41,12 +50,8 @@ impl Collector {
     /// The sequence.
     #[inline]
     pub fn finish(self) -> Sequence {
-        let Collector { mut items, mut charge } = self;
-        if items.len() < 2 {
-            return items.pop().map(Sequence::from).unwrap_or_default();
-        }
-        charge.add(Many::HEADER + items[0].weight());
-        Sequence(Items::Many(Many { items: items.into_vec(), charge }.into()))
+        let Collector { only, items, charge } = self;
+        if items.is_empty() { only } else { Sequence(Items::Many(Many { items, charge }.into())) }
     }
 }
 

@@ -21,11 +21,16 @@ const ASCII: &str = {
 #[derive(Clone, Debug, Default)]
 pub(super) struct Heap {
     bytes: String,
-    /// The starts of freed blocks, by capacity.
-    free: Option<Box<FreeBlocks>>,
+    free: Option<Box<Free>>,
 }
 
-type FreeBlocks = HashMap<usize, Vec<u32>>;
+#[derive(Clone, Debug, Default)]
+struct Free {
+    /// The starts of freed blocks, by capacity.
+    blocks: HashMap<usize, Vec<u32>>,
+    /// Room to put a short block together.
+    scratch: String,
+}
 
 /// The size of the block that holds `len` bytes: at most an eighth more, or three bytes.
 #[inline]
@@ -75,18 +80,29 @@ impl Heap {
             return value.bytes().next().map_or(0, u32::from);
         }
         let size = capacity(value.len());
-        if let Some(start) = self.free.as_mut().and_then(|free| free.get_mut(&size)?.pop()) {
-            // The whole block is rewritten, so that no half of an old character stays behind.
-            let mut block = String::with_capacity(size);
-            block.push_str(value);
-            pad(&mut block, size - value.len());
-            self.bytes.replace_range(start as usize..start as usize + size, &block);
+        if self.free.is_some()
+            && let Some(start) = self.reuse(value, size)
+        {
             return start;
         }
         let start = self.bytes.len();
+        // Most constructed trees have a few short texts.
+        self.bytes.reserve(if start == 0 { size.max(48) } else { size });
         self.bytes.push_str(value);
         pad(&mut self.bytes, size - value.len());
         start as u32
+    }
+
+    fn reuse(&mut self, value: &str, size: usize) -> Option<u32> {
+        let Free { blocks, scratch } = &mut **self.free.as_mut()?;
+        let start = blocks.get_mut(&size)?.pop()?;
+        // The whole block is rewritten, so that no half of an old character stays behind.
+        scratch.push_str(value);
+        pad(scratch, size - value.len());
+        self.bytes.replace_range(start as usize..start as usize + size, scratch);
+        scratch.clear();
+        scratch.shrink_to(4096);
+        Some(start)
     }
 
     /// Appends to a value and gives its new start. The last value stored grows in place.
@@ -106,7 +122,7 @@ impl Heap {
 
     pub(super) fn release(&mut self, start: u32, len: u32) {
         if len > 1 {
-            self.free.get_or_insert_default().entry(capacity(len as usize)).or_default().push(start);
+            self.free.get_or_insert_default().blocks.entry(capacity(len as usize)).or_default().push(start);
         }
     }
 }

@@ -48,36 +48,31 @@ impl Bucket {
         }
     }
 
-    /// Where `row` is or belongs.
-    fn place(&mut self, row: Handle, position: impl Fn(Handle) -> usize) -> usize {
+    /// Where `row` is or belongs, given which rows come before it.
+    fn place(&mut self, row: Handle, is_before: impl Fn(&Handle) -> bool) -> usize {
         if let Bucket::Flat(rows) = self
             && rows.len() > FLAT
         {
             *self = Bucket::Tree(Box::new(rows.iter().map(|&row| (row, ())).collect()));
         }
         match self {
-            Bucket::Flat(rows) if rows.is_empty() => 0,
-            Bucket::Flat(rows) => rows.iter().position(|&other| other == row).unwrap_or_else(|| {
-                let own = position(row);
-                rows.partition_point(|&other| position(other) < own)
-            }),
-            Bucket::Tree(rows) => {
-                let own = position(row);
-                rows.partition_point(|&other| position(other) < own)
+            Bucket::Flat(rows) => {
+                rows.iter().position(|&other| other == row).unwrap_or_else(|| rows.partition_point(is_before))
             }
+            Bucket::Tree(rows) => rows.partition_point(is_before),
         }
     }
 
-    pub(super) fn insert(&mut self, row: Handle, position: impl Fn(Handle) -> usize) {
-        let index = self.place(row, position);
+    pub(super) fn insert(&mut self, row: Handle, is_before: impl Fn(&Handle) -> bool) {
+        let index = self.place(row, is_before);
         match self {
             Bucket::Flat(rows) => rows.insert(index, row),
             Bucket::Tree(rows) => drop(rows.insert(index, row, ())),
         }
     }
 
-    pub(super) fn remove(&mut self, row: Handle, position: impl Fn(Handle) -> usize) {
-        let index = self.place(row, position);
+    pub(super) fn remove(&mut self, row: Handle, is_before: impl Fn(&Handle) -> bool) {
+        let index = self.place(row, is_before);
         match self {
             Bucket::Flat(rows) => drop(rows.remove(index)),
             Bucket::Tree(rows) => drop(rows.at(index).map(|handle| rows.remove(handle))),

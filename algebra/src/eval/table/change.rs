@@ -142,7 +142,7 @@ impl Table {
     }
 
     fn refile(&mut self, row: Handle, mut old: &[RowKey], mut new: &[RowKey]) -> Option<()> {
-        let (index, position) = (self.index.as_mut()?, |row| self.rows.position(row));
+        let (index, is_before) = (self.index.as_mut()?, |&other: &Handle| self.rows.order(other, row).is_lt());
         if old.first().is_some_and(RowKey::is_unfit) {
             index.unfit.remove(&row);
             (old, self.changes.had_unfit_rows) = (&[], true);
@@ -164,12 +164,12 @@ impl Table {
         }
         for key in old {
             let (bucket, group) = index.buckets.get_mut(key)?;
-            bucket.remove(row, position);
+            bucket.remove(row, is_before);
             if bucket.len() == 0 && group.is_none() {
                 index.buckets.remove(key);
             }
         }
-        new.iter().for_each(|key| index.buckets.entry(key.clone()).or_default().0.insert(row, position));
+        new.iter().for_each(|key| index.buckets.entry(key.clone()).or_default().0.insert(row, is_before));
         Some(())
     }
 
@@ -208,12 +208,8 @@ impl Table {
         heads.iter().filter_map(|head| head.1).for_each(|group| drop(index.groups.remove(group)));
         for (key, group, head) in &mut heads {
             *group = head.take().map(|head| {
-                let position = self.rows.position(head.0);
-                index.groups.insert(
-                    index.groups.partition_point(|other| self.rows.position(other.0) < position),
-                    head,
-                    (),
-                )
+                let position = index.groups.partition_point(|other| self.rows.order(other.0, head.0).is_lt());
+                index.groups.insert(position, head, ())
             });
             match (index.buckets.get_mut(*key), *group) {
                 (Some(entry), Some(group)) => entry.1 = Some(group),

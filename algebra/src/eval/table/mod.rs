@@ -9,6 +9,7 @@ mod keys;
 mod rough;
 mod shared;
 
+use std::cmp::Ordering;
 use std::collections::BTreeSet;
 use std::ops::Range;
 
@@ -179,8 +180,8 @@ impl Table {
     }
 
     /// Orders the rows of both sides.
-    pub fn position(&self, row: Handle) -> usize {
-        self.rows.position(row)
+    pub fn order(&self, a: Handle, b: Handle) -> Ordering {
+        self.rows.order(a, b)
     }
 
     /// A row, if this side has it.
@@ -239,10 +240,11 @@ impl Table {
 
     /// Puts rows in order, without repeats.
     pub fn sort(&self, rows: &mut SmallVec<[Handle; 8]>) {
-        if rows.len() > 1 {
-            rows.sort_by_cached_key(|&row| self.position(row));
-            rows.dedup();
+        match rows.len() {
+            ..=4 => rows.sort_unstable_by(|&a, &b| self.order(a, b)),
+            _ => rows.sort_by_cached_key(|&row| self.rows.position(row)),
         }
+        rows.dedup();
     }
 
     /// The rows that a probe finds on one side, in order.

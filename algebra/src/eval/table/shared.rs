@@ -44,7 +44,7 @@ impl Table {
     /// The changes that `counts`, in order, each with its position among the rows of both sides.
     fn placed_changes(&self, counts: impl Fn(&RowChange) -> bool) -> Vec<(usize, &RowChange)> {
         let changes = self.changes().iter().filter(|change| counts(change));
-        let mut placed: Vec<_> = changes.map(|change| (self.position(change.row), change)).collect();
+        let mut placed: Vec<_> = changes.map(|change| (self.rows.position(change.row), change)).collect();
         placed.sort_unstable_by_key(|change| change.0);
         placed
     }
@@ -52,7 +52,7 @@ impl Table {
     /// The payloads in one window of one side's rows.
     pub(crate) fn window(&self, window: Range<usize>, side: Side) -> impl Iterator<Item = &Item> {
         let start = match side {
-            Side::New => self.live_row(window.start).map_or(usize::MAX, |row| self.position(row)),
+            Side::New => self.live_row(window.start).map_or(usize::MAX, |row| self.rows.position(row)),
             Side::Old => {
                 let added = self.placed_changes(|change| change.old.is_none());
                 added.iter().fold(window.start, |start, added| start.saturating_add(usize::from(added.0 <= start)))

@@ -1,6 +1,7 @@
 //! Finds attributes by name and value.
 
-use std::collections::BTreeSet;
+mod entries;
+
 use std::sync::PoisonError;
 
 use foldhash::HashMap;
@@ -8,12 +9,13 @@ use smallvec::SmallVec;
 
 use super::{Cursor, EDITED, Kind, Record, Side, Tree};
 use crate::Name;
+use entries::{Entries, Entry};
 
-/// For each expanded name that was asked for, a hash of the value above the node's id. It covers both sides.
-pub(super) type AttributeIndex = HashMap<Name, BTreeSet<u64>>;
+/// For each expanded name that was asked for, the attributes by their values' hashes. It covers both sides.
+pub(super) type AttributeIndex = HashMap<Name, Entries>;
 
-fn hash(value: &str) -> u64 {
-    xxhash_rust::xxh3::xxh3_64(value.as_bytes()) << 32
+fn hash(value: &str) -> u32 {
+    xxhash_rust::xxh3::xxh3_64(value.as_bytes()) as u32
 }
 
 impl Tree {
@@ -26,15 +28,9 @@ impl Tree {
         side: Side,
         limit: usize,
     ) -> Option<SmallVec<[Cursor<'_>; 8]>> {
-        let find = |entries: &BTreeSet<u64>| {
-            let hash = hash(value);
-            let ids =
-                entries.range(hash..).take_while(|&&entry| entry >> 32 == hash >> 32).take(limit.saturating_add(1));
-            let mut found: SmallVec<_> = ids.map(|&entry| Cursor { tree: self, id: entry as u32, side }).collect();
-            (found.len() <= limit).then(|| {
-                found.retain(|node: &mut Cursor<'_>| node.name().matches(name) && node.value() == value);
-                found
-            })
+        let find = |entries: &Entries| {
+            let nodes = entries.ids(hash(value), limit)?.map(|id| Cursor { tree: self, id, side });
+            Some(nodes.filter(|node| node.name().matches(name) && node.value() == value).collect())
         };
         let lock = &self.indexes().attributes;
         if let Some(entries) = lock.read().unwrap_or_else(PoisonError::into_inner).get(&name.expanded()) {
@@ -55,11 +51,11 @@ impl Tree {
         }))
     }
 
-    fn index_entry(&self, id: u32, version: &Record) -> u64 {
-        hash(self.text.get(version.start, version.len)) | u64::from(id)
+    fn index_entry(&self, id: u32, version: &Record) -> Entry {
+        (hash(self.text.get(version.start, version.len)), id)
     }
 
-    fn attribute_entries(&mut self, name: Name) -> Option<&mut BTreeSet<u64>> {
+    fn attribute_entries(&mut self, name: Name) -> Option<&mut Entries> {
         self.indexes.get_mut()?.attributes.get_mut().unwrap_or_else(PoisonError::into_inner).get_mut(&name.expanded())
     }
 
@@ -67,7 +63,7 @@ impl Tree {
         let record = *self.record(id);
         if record.kind() == Kind::Attribute {
             let entry = self.index_entry(id, &record);
-            self.attribute_entries(record.name).map(|entries| entries.insert(entry));
+            self.attribute_entries(record.name).into_iter().for_each(|entries| entries.insert(entry));
         }
     }
 
@@ -80,7 +76,7 @@ impl Tree {
         if version.kind() == Kind::Attribute && self.attribute_entries(version.name).is_some() {
             let entry = self.index_entry(id, version);
             if kept.iter().all(|kept| !kept.name.matches(version.name) || self.index_entry(id, kept) != entry) {
-                self.attribute_entries(version.name).map(|entries| entries.remove(&entry));
+                self.attribute_entries(version.name).into_iter().for_each(|entries| entries.remove(entry));
             }
         }
     }
