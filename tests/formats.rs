@@ -1,13 +1,16 @@
-//! The files in tests/golden were written by an earlier build, and this one must still read them.
+//! A plan, an annotation and delta lines of each format version, which every later release must read.
 //!
 //! If a test here fails after a change to a plan's or an annotation's types, the format has changed. Raise its version
-//! in `algebra/src/file.rs` or `instrumentor/src/file.rs`, and write the files again with
-//! `XQVIEW_WRITE_GOLDEN=1 cargo test --test formats`. Keep each released plan as `tests/golden/released-N.plan`.
+//! in `algebra/src/file.rs` or `instrumentor/src/file.rs`, raise [`NEWEST`], and add its files with
+//! `XQVIEW_WRITE_GOLDEN=1 cargo test --test formats`. Never write a released one again.
 
 use std::path::{Path, PathBuf};
 use std::sync::Once;
 
 use xqview::{Annotation, Delta, DeltaLine, Document, Query, Script, Settings, Source, Statement, View};
+
+/// The number of the last set of files in tests/golden.
+const NEWEST: u32 = 1;
 
 const VIEW: &str = "\
 declare variable $least as xs:decimal external;
@@ -48,23 +51,26 @@ fn translate(annotation: &[u8], query: &Query) -> (String, Source) {
     (lines, source)
 }
 
-fn folder() -> PathBuf {
+fn path(set: u32, kind: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/golden/report-{set}.{kind}"))
+}
+
+fn stored(set: u32, kind: &str) -> Vec<u8> {
     static WRITE: Once = Once::new();
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/golden");
     WRITE.call_once(|| {
         if std::env::var_os("XQVIEW_WRITE_GOLDEN").is_some() {
             let (query, source) = (Query::compile(VIEW).unwrap(), source());
             let annotation = query.materialize(&source, &settings()).1.to_bytes(&source).unwrap();
-            std::fs::write(folder.join("report.jsonl"), translate(&annotation, &query).0).unwrap();
-            std::fs::write(folder.join("report.plan"), query.to_bytes().unwrap()).unwrap();
-            std::fs::write(folder.join("report.annotation"), annotation).unwrap();
+            std::fs::write(path(NEWEST, "jsonl"), translate(&annotation, &query).0).unwrap();
+            std::fs::write(path(NEWEST, "plan"), query.to_bytes().unwrap()).unwrap();
+            std::fs::write(path(NEWEST, "annotation"), annotation).unwrap();
         }
     });
-    folder
+    std::fs::read(path(set, kind)).unwrap()
 }
 
-fn golden(name: &str) -> Vec<u8> {
-    std::fs::read(folder().join(name)).unwrap()
+fn golden(kind: &str) -> Vec<u8> {
+    stored(NEWEST, kind)
 }
 
 fn assert_lead_to_the_final_view(lines: &str, updated: &Source) {
@@ -79,34 +85,29 @@ fn assert_lead_to_the_final_view(lines: &str, updated: &Source) {
 }
 
 #[test]
-fn every_stored_plan_evaluates_as_its_query_does() {
-    let expected = Query::compile(VIEW).unwrap().evaluate(&source(), &settings()).unwrap();
-    let files = std::fs::read_dir(folder()).unwrap().map(|entry| entry.unwrap().path());
-    let plans: Vec<_> = files.filter(|path| path.extension().is_some_and(|extension| extension == "plan")).collect();
-    assert!(!plans.is_empty());
-    for plan in plans {
-        assert_eq!(Query::open(plan).unwrap().evaluate(&source(), &settings()).unwrap(), expected);
+fn the_files_of_every_version_still_evaluate_and_maintain_the_view() {
+    let compiled = Query::compile(VIEW).unwrap();
+    for set in 1..=NEWEST {
+        let loaded = Query::load(&stored(set, "plan"), "report.plan").unwrap();
+        assert_eq!(loaded.evaluate(&source(), &settings()), compiled.evaluate(&source(), &settings()));
+        for query in [&loaded, &compiled] {
+            let (lines, updated) = translate(&stored(set, "annotation"), query);
+            assert_lead_to_the_final_view(&lines, &updated);
+            assert_lead_to_the_final_view(&String::from_utf8(stored(set, "jsonl")).unwrap(), &updated);
+        }
     }
 }
 
 #[test]
 fn the_stored_plan_is_written_back_byte_for_byte() {
-    assert!(Query::load(&golden("report.plan"), "report.plan").unwrap().to_bytes().unwrap() == golden("report.plan"));
-}
-
-#[test]
-fn the_stored_annotation_and_the_stored_delta_lines_still_maintain_the_view() {
-    let query = Query::load(&golden("report.plan"), "report.plan").unwrap();
-    let (lines, updated) = translate(&golden("report.annotation"), &query);
-    assert_lead_to_the_final_view(&lines, &updated);
-    assert_lead_to_the_final_view(&String::from_utf8(golden("report.jsonl")).unwrap(), &updated);
+    assert!(Query::load(&golden("plan"), "report.plan").unwrap().to_bytes().unwrap() == golden("plan"));
 }
 
 const STEPS: [i8; 2] = [1, -1];
 
 /// A golden file with one byte of its payload changed, for each byte and step, and with a checksum that fits.
-fn altered(name: &str) -> impl Iterator<Item = Vec<u8>> {
-    let golden = golden(name);
+fn altered(kind: &str) -> impl Iterator<Item = Vec<u8>> {
+    let golden = golden(kind);
     (28..golden.len()).flat_map(|index| STEPS.map(|step| (index, step))).map(move |(index, step)| {
         let mut bytes = golden.clone();
         bytes[index] = bytes[index].wrapping_add_signed(step);
@@ -125,7 +126,7 @@ fn an_altered_plan_is_refused_or_runs_without_a_panic() {
     let sale =
         Statement::compile("insert node <sale book='b3' copies='4'/> into //sales, delete node //book[1]").unwrap();
     let (mut refused, mut run) = (0, 0);
-    for bytes in altered("report.plan") {
+    for bytes in altered("plan") {
         match Query::load(&bytes, "report.plan") {
             Ok(query) => {
                 let mut source = source();
@@ -137,13 +138,13 @@ fn an_altered_plan_is_refused_or_runs_without_a_panic() {
         }
     }
     assert!(refused > 0 && run > 0);
-    assert_eq!(refused + run, STEPS.len() * (golden("report.plan").len() - 28));
+    assert_eq!(refused + run, STEPS.len() * (golden("plan").len() - 28));
 }
 
 #[test]
 fn an_altered_annotation_is_refused_or_can_be_written_again() {
-    let (query, source) = (Query::load(&golden("report.plan"), "report.plan").unwrap(), source());
-    for bytes in altered("report.annotation") {
+    let (query, source) = (Query::load(&golden("plan"), "report.plan").unwrap(), source());
+    for bytes in altered("annotation") {
         match Annotation::from_bytes(&bytes, &query, &source, &Settings::new()) {
             Ok(annotation) => assert!(annotation.to_bytes(&source).is_ok()),
             Err(error) => assert_eq!(error.code(), "xqview:annotation"),
@@ -167,7 +168,7 @@ fn a_plan_of_an_older_version_is_compiled_again_from_the_modules_that_it_holds()
 
 #[test]
 fn an_annotation_of_an_older_version_is_made_again_and_goes_on_maintaining_the_view() {
-    let mut bytes = golden("report.annotation");
+    let mut bytes = golden("annotation");
     bytes[8] -= 1;
     // Its last part is of no use to this version, whatever it holds.
     bytes.iter_mut().rev().take(8).for_each(|byte| *byte = !*byte);
@@ -179,8 +180,8 @@ fn an_annotation_of_an_older_version_is_made_again_and_goes_on_maintaining_the_v
 
 #[test]
 fn the_headers_are_as_documented() {
-    for (name, magic) in [("report.plan", b"\x89XQVPLN\n"), ("report.annotation", b"\x89XQVANN\n")] {
-        let bytes = golden(name);
+    for (kind, magic) in [("plan", b"\x89XQVPLN\n"), ("annotation", b"\x89XQVANN\n")] {
+        let bytes = golden(kind);
         assert_eq!(&bytes[..8], magic);
         assert_eq!(bytes[12..20], (bytes.len() as u64 - 28).to_le_bytes());
         assert_eq!(bytes[20..28], checksum(&bytes));

@@ -5,8 +5,8 @@ use std::time::Duration;
 use xqview::{Document, Maintainer, Query, Script, Settings, Source, Statement, View};
 
 pub const SHOP: &str = include_str!("../../examples/shop/shop.xml");
-pub const PLAN: &[u8] = include_bytes!("../../tests/golden/report.plan");
-pub const ANNOTATION: &[u8] = include_bytes!("../../tests/golden/report.annotation");
+pub const PLAN: &[u8] = include_bytes!("../../tests/golden/report-1.plan");
+pub const ANNOTATION: &[u8] = include_bytes!("../../tests/golden/report-1.annotation");
 const HEADER: usize = 28;
 
 pub fn source() -> Source {
