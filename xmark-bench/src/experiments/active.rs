@@ -9,7 +9,7 @@ use xqview::active::{Monitor, Options, System};
 use super::{resident, seconds};
 use crate::Report;
 use crate::report::{Cell, Table};
-use crate::timing::{repeat, timed};
+use crate::timing::{Samples, repeat, timed};
 
 /// A query over the streams `left` and `right`, and the message with each number.
 struct Stream {
@@ -94,8 +94,11 @@ pub struct Closure {
     /// About how many derivations the smallest chain has. The next two have ten times as many as the one before
     #[arg(long, default_value_t = 20_000, value_parser = clap::value_parser!(u64).range(10..1 << 32))]
     derivations: u64,
-    /// For how long each chain is run again
-    #[arg(long, default_value = "1", value_parser = seconds)]
+    /// How often each chain takes its turn. The median counts
+    #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..))]
+    runs: u32,
+    /// For how long a chain is run again in each turn
+    #[arg(long, default_value = "0.5", value_parser = seconds)]
     seconds: Duration,
 }
 
@@ -109,24 +112,26 @@ impl Closure {
     fn measure(&self, name: &str, second: &str, scale: u64, count: fn(u64) -> u64, report: &mut Report) -> Result<()> {
         let title = format!("Transitive closure of a chain, by joining {name}");
         let mut table = Table::new(title, ["nodes", "derivations", "/ previous", "time", "/ previous"]);
-        let mut previous = None;
+        let mut chains = Vec::new();
         for goal in [1, 10, 100].map(|factor| self.derivations * scale * factor) {
             let nodes = (3..).find(|&nodes| count(nodes) >= goal).unwrap_or(3);
-            let edges: String = (1..nodes).map(|to| format!("e{{x{{{}}}, y{{{to}}}}},", to - 1)).collect();
-            let system = System::parse(&format!(
-                "doc edges = r{{{edges}}};
-                 doc paths = r{{!copy, !extend}};
-                 service copy = e{{x{{$x}}, y{{$y}}}} :- edges/r{{e{{x{{$x}}, y{{$y}}}}}};
-                 service extend = e{{x{{$x}}, y{{$z}}}} :- paths/r{{e{{x{{$x}}, y{{$y}}}}}}, {second}/r{{e{{x{{$y}}, y{{$z}}}}}};
-                 query q = e{{x{{$x}}, y{{$y}}}} :- paths/r{{e{{x{{$x}}, y{{$y}}}}}};"
-            ))?;
-            let samples = repeat(self.seconds, 2, || {
-                let (time, answer) = timed(|| system.run("q", &Options::new()));
-                let pairs = answer?.trees().len() as u64;
-                ensure!(pairs == nodes * (nodes - 1) / 2, "{pairs} pairs in a chain of {nodes}");
-                Ok(time)
-            })?;
-            let (derivations, time) = (count(nodes), samples.median());
+            chains.push((nodes, chain(nodes, second)?, Samples::default()));
+        }
+        // The chains take turns, so that a slow minute of the machine does not fall on one of them.
+        for _ in 0..self.runs {
+            for (nodes, system, turns) in &mut chains {
+                let samples = repeat(self.seconds, 1, || {
+                    let (time, answer) = timed(|| system.run("q", &Options::new()));
+                    let pairs = answer?.trees().len() as u64;
+                    ensure!(pairs == *nodes * (*nodes - 1) / 2, "{pairs} pairs in a chain of {nodes}");
+                    Ok(time)
+                })?;
+                turns.push(Duration::from_secs_f64(samples.median()));
+            }
+        }
+        let mut previous = None;
+        for (nodes, _, turns) in chains {
+            let (derivations, time) = (count(nodes), turns.median());
             let ratios =
                 previous.replace((derivations, time)).map_or([Cell::Missing, Cell::Missing], |(count, before)| {
                     [Cell::Ratio(derivations as f64 / count as f64), Cell::Ratio(time / before)]
@@ -137,4 +142,16 @@ impl Closure {
         report.add(table);
         Ok(())
     }
+}
+
+/// A system that closes a chain of `nodes`, by joining each path with the members of the document `second`.
+fn chain(nodes: u64, second: &str) -> Result<System> {
+    let edges: String = (1..nodes).map(|to| format!("e{{x{{{}}}, y{{{to}}}}},", to - 1)).collect();
+    Ok(System::parse(&format!(
+        "doc edges = r{{{edges}}};
+         doc paths = r{{!copy, !extend}};
+         service copy = e{{x{{$x}}, y{{$y}}}} :- edges/r{{e{{x{{$x}}, y{{$y}}}}}};
+         service extend = e{{x{{$x}}, y{{$z}}}} :- paths/r{{e{{x{{$x}}, y{{$y}}}}}}, {second}/r{{e{{x{{$y}}, y{{$z}}}}}};
+         query q = e{{x{{$x}}, y{{$y}}}} :- paths/r{{e{{x{{$x}}, y{{$y}}}}}};"
+    ))?)
 }
