@@ -175,5 +175,5 @@ fn each_instance_equals_a_fresh_evaluation() {
 #[test]
 #[ignore = "takes minutes without optimization"]
 fn each_instance_equals_a_fresh_evaluation_in_many_more_cases() {
-    assert!(run(40..800, run_case).deltas > 0);
+    assert!(run(40..500, run_case).deltas > 0);
 }

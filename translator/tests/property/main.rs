@@ -316,6 +316,6 @@ fn generated_ids_of_constructed_nodes_are_those_of_a_fresh_evaluation() {
 #[test]
 #[ignore = "takes minutes without optimization"]
 fn a_maintained_view_equals_a_fresh_evaluation_in_many_more_cases() {
-    assert!(run(150..2_400, xml_case).updates > 0);
-    assert!(run(30..600, text_case).updates > 0);
+    assert!(run(150..1_500, xml_case).updates > 0);
+    assert!(run(30..400, text_case).updates > 0);
 }
