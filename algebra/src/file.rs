@@ -91,7 +91,35 @@ fn validate(plan: &Plan) -> Result<(), String> {
             return Err("a function has more parameters than variables".into());
         }
     }
-    plan.bodies().try_for_each(|body| validate_body(plan, body))
+    plan.bodies().try_for_each(|body| validate_body(plan, body))?;
+    let mut closed = std::iter::once(&plan.main).chain(plan.globals.iter().map(|global| &global.body));
+    match closed.all(|body| is_scoped(body, false)) && plan.functions.iter().all(|own| is_scoped(&own.body, true)) {
+        true => Ok(()),
+        false => Err("an operator reads a variable that it does not have in scope".into()),
+    }
+}
+
+/// Whether each variable is read only where it is bound, and as what it is: a value or a table. In a function, those
+/// that no operator binds are its parameters and captures.
+fn is_scoped(body: &Body, is_function: bool) -> bool {
+    fn check(op: &Op, is_table: &mut [Option<bool>]) -> bool {
+        if op.reads().is_some_and(|slot| is_table[slot.0 as usize] != Some(!matches!(op.kind, OpKind::Var(_)))) {
+            return false;
+        }
+        let is_index = matches!(op.kind, OpKind::Index { .. });
+        let has_input = is_index || matches!(op.kind, OpKind::Let { .. } | OpKind::Map { .. });
+        let (outside, inside) = op.args.split_at(usize::from(has_input));
+        let all = |ops: &[Op], is_table: &mut [_]| crate::deeper(|| ops.iter().all(|op| check(op, is_table)));
+        all(outside, is_table) && {
+            op.binders().for_each(|slot| is_table[slot.0 as usize] = Some(is_index));
+            let holds = all(inside, is_table);
+            op.binders().for_each(|slot| is_table[slot.0 as usize] = None);
+            holds
+        }
+    }
+    let mut is_table = vec![is_function.then_some(false); body.slots.len()];
+    body.op.walk().flat_map(Op::binders).for_each(|slot| is_table[slot.0 as usize] = None);
+    check(&body.op, &mut is_table)
 }
 
 fn validate_body(plan: &Plan, body: &Body) -> Result<(), String> {
@@ -153,12 +181,18 @@ mod tests {
 
     #[test]
     fn a_plan_that_the_evaluator_could_not_run_is_refused() {
-        let spoils: [fn(&mut Plan); 5] = [
+        let spoils: [fn(&mut Plan); 8] = [
             |plan| drop(plan.main.op.args.pop()),
             |plan| plan.main.slots.clear(),
             |plan| plan.functions.clear(),
             |plan| plan.functions[0].body.op.kind = OpKind::Var(Slot(9)),
             |plan| plan.functions[0].body.op.kind = OpKind::Global(0),
+            |plan| plan.functions[0].body.op.kind = OpKind::Groups(Slot(0)),
+            |plan| plan.main.op.args.swap(0, 1),
+            |plan| {
+                let slot = plan.main.op.binders().next().unwrap();
+                plan.main.op.kind = OpKind::Index { slot, matching: crate::Matching::Group };
+            },
         ];
         assert!(PlanFile::read(&PlanFile::write(&plan()).unwrap()).is_ok());
         for spoil in spoils {

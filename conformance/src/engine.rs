@@ -4,7 +4,9 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use xqview_algebra::{Environment, Import, Machine, ModuleText, Options, Plan, Resources, compile, effective_boolean};
+use xqview_algebra::{
+    Environment, Import, Machine, ModuleText, Options, Plan, PlanFile, Resources, compile, effective_boolean,
+};
 use xqview_functions::{Collation, DecimalFormat};
 use xqview_update_lang::Statement;
 use xqview_xdm::{Error, Item, Name, Node, Output, Result, Sequence, Side, Snapshot, Source, Tree, decode_text};
@@ -149,6 +151,10 @@ impl Setup {
         if !plan.is_updating() {
             if rewrite {
                 plan.rewrite();
+                // Users compile views ahead of time, so each plan goes through its file.
+                if let PlanFile::Current(stored) = PlanFile::read(&PlanFile::write(&plan)?)? {
+                    plan = *stored;
+                }
             }
             return self.run(&plan, &self.environment);
         }

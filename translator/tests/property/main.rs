@@ -10,7 +10,7 @@ use std::ops::Range;
 
 use documents::Alphabet;
 use fastrand::Rng;
-use xqview_algebra::{Environment, Machine, Options, Program, compile};
+use xqview_algebra::{Environment, Machine, Options, PlanFile, Program, compile};
 use xqview_instrumentor::{Annotation, Level, materialize_with_grain, stored_form};
 use xqview_translator::{Relevance, Tier, translate, translate_relevant};
 use xqview_update_lang::{StoredView, Update};
@@ -208,6 +208,7 @@ fn run_case(seed: u64, draw: Draw, tally: &mut Tally) {
     let (mut case, alphabet) = Case::draw(seed, random);
     let plain = case.draw_view(random, draw);
     let rewritten = Program::new(plain.declared_plan().clone());
+    PlanFile::read(&PlanFile::write(rewritten.declared_plan()).unwrap()).expect(&case.story);
     let mut views = [
         case.materialize("rewritten", &rewritten, Level::Sparse, 0),
         case.materialize("rewritten", &rewritten, Level::Sparse, [8, 25, 400][random.usize(..3)]),
